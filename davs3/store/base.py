@@ -1,0 +1,144 @@
+"""The object-store interface. `tests/store/test_contract.py` holds every store to it.
+
+A store retries passing faults by itself, for a bounded time, and then raises `Unavailable`.
+After that, a write may or may not have taken effect, and may still do so later.
+Faults that no retry can cure (credentials, a missing bucket) raise `SetupError`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Final, Self
+
+from davs3.errors import Damaged, Davs3Error
+
+Metadata = Mapping[str, str]
+"""User metadata: lower-case ASCII keys, ASCII values, 2 KB in all."""
+
+ABSENT: Final = "<absent>"
+"""As the `expect` of a put: succeed only if the key holds nothing."""
+
+MIN_PART_SIZE: Final = 5 << 20
+MAX_PART_SIZE: Final = 5 << 30
+MAX_PARTS: Final = 10_000
+
+
+class NoSuchKey(Davs3Error):
+    """The key holds no object."""
+
+
+class Conflict(Davs3Error):
+    """A put's `expect` did not hold.
+
+    A retried put can collide with its own first attempt, so read the key back before
+    concluding that someone else wrote it.
+    """
+
+
+class Unsupported(Davs3Error):
+    """This store lacks the feature: conditional puts, or copying into a part."""
+
+
+@dataclass(frozen=True, slots=True)
+class ObjectInfo:
+    """What a store knows of an object. A listing leaves `metadata` empty."""
+
+    key: str
+    size: int
+    etag: str
+    modified: float
+    metadata: Metadata = field(default_factory=dict)
+
+
+class Download(ABC):
+    """The bytes of one object, or of one range of it, as they arrive."""
+
+    info: ObjectInfo
+    """Describes the whole object, whatever range was asked for."""
+
+    @abstractmethod
+    def read(self, size: int) -> bytes:
+        """Return the next `size` bytes; fewer only at the end of the range.
+
+        A transfer that breaks is resumed from where it stopped, or raises `Unavailable`.
+        """
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        self.close()
+
+
+class Upload(ABC):
+    """A multipart upload. Parts count from 1 and may be sent from several threads at once."""
+
+    @abstractmethod
+    def put_part(self, number: int, data: bytes | bytearray) -> None:
+        """Store one part. Every part but the last holds at least `MIN_PART_SIZE` bytes."""
+
+    @abstractmethod
+    def copy_part(self, number: int, source: str, start: int, end: int) -> None:
+        """Fill one part with `source[start:end]` inside the store, or raise `Unsupported`."""
+
+    @abstractmethod
+    def complete(self) -> None:
+        """Make the object appear, whole and durable."""
+
+    @abstractmethod
+    def abort(self) -> None:
+        """Discard the parts. Never raises, and never removes a completed object."""
+
+
+class Store(ABC):
+    """A flat, strongly consistent map from keys to objects, safe to share between threads."""
+
+    location: str
+    """Where the objects are, as a person would type it."""
+
+    conditional: bool = True
+    """False if `put` ignores `expect`."""
+
+    @abstractmethod
+    def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
+        """Begin reading bytes `start` to `end` (exclusive, cut to the object's size)."""
+
+    @abstractmethod
+    def head(self, key: str) -> ObjectInfo: ...
+
+    @abstractmethod
+    def put(
+        self, key: str, data: bytes, metadata: Metadata | None = None, *, expect: str | None = None
+    ) -> str:
+        """Store an object atomically and durably, and return its ETag.
+
+        `expect` is `ABSENT` or the ETag to replace; `Conflict` says that it did not hold.
+        """
+
+    @abstractmethod
+    def copy(self, source: str, key: str, size: int, metadata: Metadata) -> None:
+        """Copy an object of `size` bytes, however many, with new metadata. It may be `key`."""
+
+    @abstractmethod
+    def begin_upload(self, key: str, metadata: Metadata) -> Upload: ...
+
+    @abstractmethod
+    def delete(self, keys: Iterable[str]) -> None:
+        """Remove these objects. A key that holds nothing is no error."""
+
+    @abstractmethod
+    def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
+        """Yield the objects whose keys begin with `prefix` and sort after `after`, in order."""
+
+    def get(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
+        """Read a whole object, which is damaged if it is longer than `limit`."""
+        with self.open(key) as download:
+            if download.info.size > limit:
+                raise Damaged(f"object {key} is larger than the {limit} bytes that it can be")
+            return download.read(download.info.size), download.info
+
+    def close(self) -> None:  # noqa: B027
+        """Release connections."""

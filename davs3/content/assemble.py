@@ -1,0 +1,120 @@
+"""Builds one object out of stretches of others.
+
+The new object is cut into equal parts, as some stores demand. A part that lies within one
+stretch is copied inside the store; any other is read and uploaded. The reads go past the page
+cache, so that this background work evicts nothing.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import Final
+
+from davs3.content.blob import Blob, split
+from davs3.content.budget import Budget
+from davs3.content.sizing import equal_part_size
+from davs3.parallel import in_parallel
+from davs3.store.base import Metadata, Store, Unsupported, Upload
+
+_PARTS_AT_ONCE: Final = 4
+"""Half the senders' memory, which leaves the other half to clients."""
+
+_READS_PER_PART: Final = 4
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Bytes `start` to `end` of the object `source`, or as many zeros if that is None."""
+
+    source: str | None
+    source_size: int
+    start: int
+    end: int
+
+    @property
+    def size(self) -> int:
+        return self.end - self.start
+
+
+class Assembly:
+    def __init__(self, store: Store, memory: Budget, pieces: Sequence[Piece]) -> None:
+        for piece in pieces:
+            if piece.source is not None:
+                Blob(piece.source, piece.source_size).check_range(piece.start, piece.end)
+        self._store = store
+        self._memory = memory
+        self._pieces = [piece for piece in pieces if piece.size]
+        self._offsets = _offsets(self._pieces)
+        self._can_copy = True
+        self._checked: set[Blob] = set()
+
+    def store_as(self, key: str, metadata: Metadata) -> None:
+        size = self._offsets[-1]
+        part_size = equal_part_size(size)
+        if size <= part_size:
+            with self._memory.borrowed(2 * size):
+                self._store.put(key, bytes(self._gather(self._pieces)), metadata)
+            return
+        upload = self._store.begin_upload(key, metadata)
+        try:
+            in_parallel(
+                lambda span: self._send(upload, span[0] // part_size + 1, self._between(*span)),
+                split(0, size, part_size),
+                _PARTS_AT_ONCE,
+            )
+            upload.complete()
+        except BaseException:
+            upload.abort()
+            raise
+
+    def _between(self, start: int, end: int) -> list[Piece]:
+        """Return the pieces, trimmed, that make up this range of the new object."""
+        pieces = []
+        index = bisect_right(self._offsets, start) - 1
+        while self._offsets[index] < end:
+            piece = self._pieces[index]
+            shift = piece.start - self._offsets[index]
+            first, last = max(piece.start, start + shift), min(piece.end, end + shift)
+            pieces.append(replace(piece, start=first, end=last))
+            index += 1
+        return pieces
+
+    def _send(self, upload: Upload, number: int, pieces: list[Piece]) -> None:
+        if len(pieces) > 1 or not self._copy(upload, number, pieces[0]):
+            with self._memory.borrowed(sum(piece.size for piece in pieces)):
+                upload.put_part(number, self._gather(pieces))
+
+    def _copy(self, upload: Upload, number: int, piece: Piece) -> bool:
+        if piece.source is None or not self._can_copy:
+            return False
+        blob = Blob(piece.source, piece.source_size)
+        if blob not in self._checked:
+            blob.check_stored(self._store)
+            self._checked.add(blob)
+        try:
+            upload.copy_part(number, piece.source, piece.start, piece.end)
+        except Unsupported:
+            self._can_copy = False
+            return False
+        return True
+
+    def _gather(self, pieces: list[Piece]) -> bytearray:
+        offsets = _offsets(pieces)
+        data = bytearray(offsets[-1])
+
+        def fill(index: int) -> None:
+            piece, at = pieces[index], offsets[index]
+            if piece.source is not None:
+                blob = Blob(piece.source, piece.source_size)
+                for block in blob.download(self._store, piece.start, piece.end):
+                    data[at : at + len(block)] = block
+                    at += len(block)
+
+        in_parallel(fill, range(len(pieces)), _READS_PER_PART)
+        return data
+
+
+def _offsets(pieces: list[Piece]) -> list[int]:
+    """Where each piece begins when they are laid end to end, and lastly where they end."""
+    return list(accumulate((piece.size for piece in pieces), initial=0))

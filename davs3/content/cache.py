@@ -1,0 +1,89 @@
+"""The page cache: ranges of data objects, from the shelves if they are there, else the store.
+
+The cache is only ever a shortcut. Whatever happens to its disk, a read gives exactly the bytes
+asked for, or raises what the store raised.
+"""
+
+import logging
+import threading
+from collections.abc import Generator, Iterable
+from pathlib import Path
+
+from davs3.content.blob import Blob
+from davs3.content.disk import DiskShelf
+from davs3.content.fetch import Fetcher
+from davs3.content.readahead import ReadAhead, Run
+from davs3.content.shelves import Shelves
+from davs3.store.base import Store
+
+log = logging.getLogger(__name__)
+
+
+class PageCache:
+    """Keeps up to `limit` bytes under `folder`. Without either, reads stream through memory."""
+
+    def __init__(self, store: Store, folder: Path | None, limit: int, volume_id: str) -> None:
+        self.hits = 0
+        """Bytes served that were already here, read-ahead aside."""
+        self.disk = _open_disk(folder, limit, volume_id)
+        self._shelves = Shelves(self.disk)
+        self._fetcher = Fetcher(store, self._shelves)
+        self._read_ahead = ReadAhead(self._fetcher, self._shelves)
+        self._counting = threading.Lock()
+
+    @property
+    def misses(self) -> int:
+        """Bytes fetched from the store."""
+        return self._fetcher.fetched
+
+    def read(self, key: str, size: int, start: int, end: int) -> Generator[bytes, None, None]:
+        """Yield bytes `start` to `end` of an object of `size` bytes, as they arrive.
+
+        Closing the generator early drops its read-ahead. `Damaged` says that the object is
+        missing or has another size.
+        """
+        blob = Blob(key, size)
+        blob.check_range(start, end)
+        if start == end:
+            return
+        with self._read_ahead.follow(blob, start, end) as run:
+            while start + len(block := self._next_block(run, start, end)) < end:
+                start += len(block)
+                yield block
+        # Outside the `with`: a caller that closes once it has every byte has not left early.
+        yield block
+
+    def forget(self, keys: Iterable[str]) -> None:
+        """Free the space of objects that will not be read again."""
+        self._shelves.forget(keys)
+
+    def close(self) -> None:
+        self._fetcher.close()
+        if self.disk:
+            self.disk.close()
+
+    def _next_block(self, run: Run, start: int, end: int) -> bytes:
+        self._read_ahead.advance(run, start)
+        if block := self._shelves.read(run.blob, start, end):
+            if not run.fetched(start):
+                with self._counting:
+                    self.hits += len(block)
+            return block
+        if not any(fetch.brings(start) for fetch in run.fetches):
+            # What was planned has been evicted, or has failed.
+            run.planned = start
+        return (
+            self._fetcher.obtain(run.blob, start, end)
+            or self._shelves.read(run.blob, start, end)
+            or self._fetcher.obtain_alone(run.blob, start, end)
+        )
+
+
+def _open_disk(folder: Path | None, limit: int, volume_id: str) -> DiskShelf | None:
+    if folder is None or limit <= 0:
+        return None
+    try:
+        return DiskShelf(folder, limit, volume_id)
+    except OSError as fault:
+        log.warning("running without a disk cache, as %s cannot be used: %s", folder, fault)
+        return None

@@ -1,0 +1,188 @@
+"""Requests for missing pages, shared between the readers that want them.
+
+A fetch only ever waits for the store, never for a reader, so a stalled client holds up nobody.
+There are two kinds. Read-ahead runs in the background, and only if a worker is free at once.
+A reader that finds its next page neither held nor on the way fetches one block in its own
+thread. That always works, so everything else is free to give up.
+"""
+
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Final
+
+from davs3.content.blob import BLOCK, PAGE, SEGMENT, Blob, round_down, split
+from davs3.content.shelves import Shelves
+from davs3.store.base import Store
+
+WORKERS: Final = 16
+"""Read-ahead requests under way at once, over all readers."""
+
+
+@dataclass(eq=False, slots=True)
+class Fetch:
+    """One request for whole pages. The fetcher's lock guards the fields that change."""
+
+    blob: Blob
+    start: int
+    end: int
+    reached: int
+    progress: threading.Condition
+    ahead: bool = False
+    wanted_by: int = 1
+    over: bool = False
+    error: Exception | None = None
+    data: bytes = b""
+    """All the bytes, if a reader fetched them itself. Read-ahead goes by way of the shelves."""
+
+    def brings(self, offset: int) -> bool:
+        return not self.over and self.reached <= offset < self.end
+
+
+class Fetcher:
+    def __init__(self, store: Store, shelves: Shelves) -> None:
+        self.fetched = 0
+        self._store = store
+        self._shelves = shelves
+        self._lock = threading.Lock()
+        self._under_way: dict[Blob, list[Fetch]] = {}
+        self._pool = ThreadPoolExecutor(WORKERS, thread_name_prefix="davs3-read-ahead")
+        self._idle_workers = WORKERS
+        self._closed = False
+
+    def obtain(self, blob: Blob, start: int, end: int) -> bytes:
+        """Wait for the page at `start`, or fetch it with the missing pages that follow.
+
+        Returns bytes from `start` on, or nothing if the shelves are the place to look.
+        """
+        first, last = blob.pages(start, min(end, start + BLOCK))
+        with self._lock:
+            if fetch := self._bringing(blob, first):
+                self._wait(fetch, first)
+                return fetch.data[start - fetch.start : end - fetch.start]
+            gap = next(self._gaps(blob, first, last), None)
+            if gap is None or gap[0] != first:
+                return b""
+            fetch = self._register(blob, *gap)
+        try:
+            fetch.data = self._download(blob, *gap)
+        except Exception as error:
+            fetch.error = error
+            raise
+        finally:
+            with self._lock:
+                self._finish(fetch)
+        return fetch.data[start - first : end - first]
+
+    def obtain_alone(self, blob: Blob, start: int, end: int) -> bytes:
+        """Fetch up to a block from `start` on, whatever the shelves claim to hold."""
+        first, last = blob.pages(start, min(end, start + BLOCK))
+        return self._download(blob, first, last)[start - first : end - first]
+
+    def fetch_ahead(self, blob: Blob, start: int, end: int) -> tuple[list[Fetch], int]:
+        """Begin or join fetches of these pages, as far as there are workers.
+
+        Returns the fetches, which the caller may `abandon`, and the offset they reach.
+        """
+        fetches = []
+        for first, last in split(start, end, SEGMENT):
+            with self._lock:
+                for fetch in self._under_way.get(blob, ()):
+                    if fetch.ahead and fetch.reached < last and first < fetch.end:
+                        fetch.wanted_by += 1
+                        fetches.append(fetch)
+                for gap in self._gaps(blob, first, last):
+                    if self._closed or not self._idle_workers:
+                        return fetches, gap[0]
+                    fetches.append(self._begin(blob, *gap))
+        return fetches, end
+
+    def abandon(self, fetches: Iterable[Fetch]) -> None:
+        """Stop these fetches after their current block, unless someone else wants them."""
+        with self._lock:
+            for fetch in fetches:
+                fetch.wanted_by -= 1
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        self._pool.shutdown()
+
+    def _download(self, blob: Blob, start: int, end: int) -> bytes:
+        data = b"".join(blob.download(self._store, start, end))
+        self._shelves.keep(blob, start, data)
+        with self._lock:
+            self.fetched += len(data)
+        return data
+
+    def _run_ahead(self, fetch: Fetch) -> None:
+        try:
+            with closing(fetch.blob.download(self._store, fetch.start, fetch.end)) as blocks:
+                for block in blocks:
+                    self._shelves.keep_ahead(fetch.blob, fetch.reached, block)
+                    with self._lock:
+                        self.fetched += len(block)
+                        fetch.reached += len(block)
+                        fetch.progress.notify_all()
+                        if self._closed or not fetch.wanted_by:
+                            break
+        except Exception as error:
+            fetch.error = error
+        finally:
+            with self._lock:
+                self._idle_workers += 1
+                self._finish(fetch)
+
+    # The methods below are called with the lock held.
+
+    def _bringing(self, blob: Blob, offset: int) -> Fetch | None:
+        return next((f for f in self._under_way.get(blob, ()) if f.brings(offset)), None)
+
+    def _wait(self, fetch: Fetch, offset: int) -> None:
+        fetch.wanted_by += 1
+        try:
+            fetch.progress.wait_for(lambda: not fetch.brings(offset))
+        finally:
+            fetch.wanted_by -= 1
+        if fetch.error and fetch.reached <= offset:
+            raise fetch.error
+
+    def _gaps(self, blob: Blob, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """Yield the runs of pages that are neither held nor on the way."""
+        covered = set()
+        for segment in range(round_down(start, SEGMENT), end, SEGMENT):
+            covered |= self._shelves.loaded(blob, segment)
+        for fetch in self._under_way.get(blob, ()):
+            if fetch.reached < end and start < fetch.end:
+                covered.update(range(fetch.reached, fetch.end, PAGE))
+        for page in [*sorted(at for at in covered if start <= at < end), end]:
+            if start < page:
+                yield start, page
+            start = page + PAGE
+
+    def _register(self, blob: Blob, start: int, end: int) -> Fetch:
+        fetch = Fetch(blob, start, end, start, threading.Condition(self._lock))
+        self._under_way.setdefault(blob, []).append(fetch)
+        return fetch
+
+    def _begin(self, blob: Blob, start: int, end: int) -> Fetch:
+        fetch = self._register(blob, start, end)
+        fetch.ahead = True
+        self._idle_workers -= 1
+        try:
+            self._pool.submit(self._run_ahead, fetch)
+        except RuntimeError:
+            # No thread could be started, and readers must not wait for what may never run.
+            self._finish(fetch)
+        return fetch
+
+    def _finish(self, fetch: Fetch) -> None:
+        if fetch.over:
+            return
+        fetch.over = True
+        fetch.progress.notify_all()
+        self._under_way[fetch.blob].remove(fetch)
+        if not self._under_way[fetch.blob]:
+            del self._under_way[fetch.blob]

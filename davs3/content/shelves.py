@@ -1,0 +1,102 @@
+"""Where fetched pages wait for their readers: on disk if it will have them, else in memory.
+
+Neither shelf holds a page for a particular reader. One that stalls loses its read-ahead to
+eviction, and costs the others nothing.
+"""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable
+from typing import Final
+
+from davs3.content.blob import BLOCK, PAGE, SEGMENT, Blob
+from davs3.content.disk import DiskShelf
+
+MEMORY_LIMIT: Final = 32 << 20
+
+
+class MemoryShelf:
+    """Read-ahead that has no place on disk. It is read once, so the oldest page goes first."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._pages: OrderedDict[tuple[Blob, int], memoryview] = OrderedDict()
+
+    def loaded(self, blob: Blob, segment: int) -> set[int]:
+        with self._lock:
+            if not self._pages:
+                return set()
+            return {
+                at for at in range(segment, segment + SEGMENT, PAGE) if (blob, at) in self._pages
+            }
+
+    def read(self, blob: Blob, start: int, end: int) -> bytes:
+        first, last = blob.pages(start, end)
+        pages = []
+        with self._lock:
+            for at in range(first, min(last, first + BLOCK), PAGE):
+                page = self._pages.get((blob, at))
+                if page is None:
+                    break
+                pages.append(page)
+        return b"".join(pages)[start - first : end - first]
+
+    def write(self, blob: Blob, offset: int, data: bytes) -> None:
+        view = memoryview(data)
+        with self._lock:
+            for at in range(0, len(data), PAGE):
+                self._pages[blob, offset + at] = view[at : at + PAGE]
+            while len(self._pages) * PAGE > MEMORY_LIMIT:
+                self._pages.popitem(last=False)
+
+    def forget(self, keys: set[str]) -> None:
+        with self._lock:
+            for blob, at in list(self._pages):
+                if blob.key in keys:
+                    del self._pages[blob, at]
+
+
+class Shelves:
+    def __init__(self, disk: DiskShelf | None) -> None:
+        self._disk = disk
+        self._memory = MemoryShelf()
+
+    def loaded(self, blob: Blob, segment: int) -> set[int]:
+        """Return the offsets of the pages held of the segment at this offset."""
+        on_disk = self._disk.loaded(blob, segment) if self._disk else set()
+        return on_disk | self._memory.loaded(blob, segment)
+
+    def read(self, blob: Blob, start: int, end: int) -> bytes:
+        """Return up to a block from `start` on, or nothing if that page is not held."""
+        on_disk = self._disk.read(blob, start, end) if self._disk else b""
+        return on_disk or self._memory.read(blob, start, end)
+
+    def keep(self, blob: Blob, offset: int, data: bytes) -> None:
+        """Keep pages that their reader already has, if the disk will take them."""
+        if self._disk:
+            self._disk.write(blob.key, offset, data)
+
+    def keep_ahead(self, blob: Blob, offset: int, data: bytes) -> None:
+        """Keep pages that a reader has yet to reach."""
+        disk = self._disk_for(blob)
+        if not (disk and disk.write(blob.key, offset, data)):
+            self._memory.write(blob, offset, data)
+
+    def room_ahead(self, blob: Blob) -> int:
+        """How far readers may run ahead, between them, without evicting their own read-ahead."""
+        if disk := self._disk_for(blob):
+            # Under LRU, pages that were just read outlive those that are still to be read.
+            return max(disk.limit // 3, SEGMENT)
+        return MEMORY_LIMIT - 2 * SEGMENT
+
+    def forget(self, keys: Iterable[str]) -> None:
+        gone = set(keys)
+        self._memory.forget(gone)
+        if self._disk:
+            self._disk.forget(gone)
+
+    def _disk_for(self, blob: Blob) -> DiskShelf | None:
+        disk = self._disk
+        if disk and disk.writable and disk.limit >= min(blob.size, MEMORY_LIMIT):
+            return disk
+        return None

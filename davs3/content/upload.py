@@ -1,0 +1,186 @@
+"""Stores a body that is still arriving as one new object.
+
+The caller's thread reads, hashes and spools. Each finished part goes to a sender thread, once
+there is memory to send it from; until then the caller does not read on, which slows the client.
+That memory is never held while waiting for a client, so stalled uploads do not block the rest.
+"""
+
+import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from itertools import count
+from typing import Final
+
+from davs3.content.assemble import Assembly, Piece
+from davs3.content.budget import Budget
+from davs3.content.cache import PageCache
+from davs3.content.sizing import PART_SIZE, part_sizes
+from davs3.content.spool import SMALL, Part, Spool
+from davs3.errors import Davs3Error, Invalid
+from davs3.store.base import MAX_PART_SIZE, Metadata, Store, Upload
+
+log = logging.getLogger(__name__)
+
+SENDERS: Final = 8
+"""Parts on their way to the store at once, over all uploads."""
+
+READ_SIZE: Final = 512 << 10
+
+
+@dataclass(frozen=True)
+class Uploaded:
+    size: int
+    sha1: str
+
+
+class _Body:
+    """Cuts a body into parts, and holds it to its length."""
+
+    def __init__(self, read: Callable[[int], bytes], length: int | None, spool: Spool) -> None:
+        self.length = length
+        self.size = 0
+        self.sha1 = hashlib.sha1(usedforsecurity=False)
+        self.ended = False
+        self._read = read
+        self._spool = spool
+        self._part_sizes = part_sizes(length)
+        self._surplus = b""
+
+    def next_part(self) -> Part:
+        """Read one part, and just enough more to know whether it is the last."""
+        part = Part(self._spool, self.size - len(self._surplus), next(self._part_sizes))
+        try:
+            part.append(self._surplus)
+            self._surplus = b""
+            while part.size < part.capacity and not self.ended:
+                part.append(self._take(min(READ_SIZE, part.capacity - part.size)))
+            if not self.ended:
+                self._surplus = self._take(SMALL)
+        except BaseException:
+            part.discard()
+            raise
+        return part
+
+    def _take(self, most: int) -> bytes:
+        data = self._read(most)
+        self.size += len(data)
+        self.sha1.update(data)
+        self.ended = not data
+        if self.length is not None and self.size > self.length:
+            raise Invalid(f"the body is longer than the {self.length} bytes announced")
+        if self.length is not None and self.ended and self.size < self.length:
+            raise Invalid(f"the body ended after {self.size} of {self.length} bytes")
+        return data
+
+
+class Uploader:
+    def __init__(self, store: Store, cache: PageCache) -> None:
+        self._store = store
+        self._cache = cache
+        self._spool = Spool(cache.disk)
+        self._sending = Budget((SENDERS - 1) * PART_SIZE)  # The overdraft is the last part.
+        self._senders = ThreadPoolExecutor(SENDERS, thread_name_prefix="davs3-upload")
+        self._describers = ThreadPoolExecutor(2, thread_name_prefix="davs3-describe")
+
+    def upload(
+        self,
+        key: str,
+        read: Callable[[int], bytes],
+        length: int | None,
+        describe: Callable[[int | None], Metadata],
+    ) -> Uploaded:
+        """Store what `read` gives under a key that has never been used.
+
+        The object appears only after `read` has returned `b""`, so `read` can veto it by
+        raising. A body that differs from `length` raises `Invalid`. `describe` gives the
+        metadata for a size; if it had to be asked with None, it is asked again afterwards.
+        """
+        body = _Body(read, length, self._spool)
+        first = body.next_part()
+        try:
+            if body.ended:
+                self._put_whole(key, first, describe(body.size))
+            else:
+                self._put_parts(key, first, body, describe(length))
+                if length is None and body.size <= MAX_PART_SIZE:
+                    self._describers.submit(self._redescribe, key, body.size, describe(body.size))
+        except BaseException:
+            self._cache.forget([key])
+            raise
+        finally:
+            first.discard()
+        return Uploaded(body.size, body.sha1.hexdigest())
+
+    def assemble(self, key: str, pieces: Sequence[Piece], metadata: Metadata) -> None:
+        """Store the concatenation of `pieces` under a key that has never been used."""
+        Assembly(self._store, self._sending, pieces).store_as(key, metadata)
+
+    def close(self) -> None:
+        """Wait for the metadata that is still being put right."""
+        self._senders.shutdown()
+        self._describers.shutdown()
+
+    def _put_whole(self, key: str, part: Part, metadata: Metadata) -> None:
+        if part.size > SMALL:
+            self._sending.take(part, part.size)
+        try:
+            data = bytes(part.contents())
+            self._store.put(key, data, metadata)
+            self._keep(key, 0, data, len(data))
+        finally:
+            self._sending.release(part)
+
+    def _put_parts(self, key: str, part: Part, body: _Body, metadata: Metadata) -> None:
+        upload = self._store.begin_upload(key, metadata)
+        sends: list[Future[None]] = []
+        try:
+            for number in count(1):
+                sends.append(self._hand_over(key, upload, number, part, body.length))
+                if body.ended:
+                    break
+                for send in [send for send in sends if send.done()]:
+                    send.result()
+                    sends.remove(send)
+                part = body.next_part()
+            for send in sends:
+                send.result()
+            upload.complete()
+        except BaseException:
+            wait(sends)  # A part that landed after the abort would be kept, and billed.
+            upload.abort()
+            raise
+
+    def _hand_over(
+        self, key: str, upload: Upload, number: int, part: Part, length: int | None
+    ) -> Future[None]:
+        def release() -> None:
+            part.discard()
+            self._sending.release(part)
+
+        def send() -> None:
+            data = part.contents()
+            upload.put_part(number, data)
+            self._keep(key, part.offset, data, length or part.offset + len(data))
+
+        try:
+            self._sending.take(part, part.size)
+            future = self._senders.submit(send)
+        except BaseException:
+            release()
+            raise
+        future.add_done_callback(lambda _: release())
+        return future
+
+    def _keep(self, key: str, offset: int, data: bytes | bytearray, least_size: int) -> None:
+        """Cache uploaded bytes, unless the object would only push out everything, then itself."""
+        disk = self._cache.disk
+        if disk and least_size <= disk.limit:
+            disk.write(key, offset, data)
+
+    def _redescribe(self, key: str, size: int, metadata: Metadata) -> None:
+        try:
+            self._store.copy(key, key, size, metadata)
+        except Davs3Error as error:
+            log.warning("object %s keeps metadata without its size: %s", key, error)

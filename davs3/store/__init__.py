@@ -1,0 +1,61 @@
+"""Object stores: one small interface, on S3 or on a local folder."""
+
+import re
+from pathlib import Path
+
+from davs3.errors import SetupError
+from davs3.store.base import (
+    ABSENT,
+    MAX_PART_SIZE,
+    MAX_PARTS,
+    MIN_PART_SIZE,
+    Conflict,
+    Download,
+    Metadata,
+    NoSuchKey,
+    ObjectInfo,
+    Store,
+    Unsupported,
+    Upload,
+)
+from davs3.store.local import LocalStore
+from davs3.store.probe import Unconditional, require_conditions
+
+__all__ = [
+    "ABSENT",
+    "MAX_PARTS",
+    "MAX_PART_SIZE",
+    "MIN_PART_SIZE",
+    "Conflict",
+    "Download",
+    "LocalStore",
+    "Metadata",
+    "NoSuchKey",
+    "ObjectInfo",
+    "Store",
+    "Unconditional",
+    "Unsupported",
+    "Upload",
+    "open_store",
+    "require_conditions",
+]
+
+_FORMS = "use s3://bucket, s3://bucket/prefix or the path of a folder"
+
+
+def open_store(location: str, endpoint_url: str | None = None) -> Store:
+    """Return the store at `s3://bucket[/prefix]` or in a folder, without touching it."""
+    if location[:5].lower() == "s3://":
+        # Importing boto3 takes longer than the whole start of a local volume.
+        from davs3.store.s3 import S3Store
+
+        bucket, _, prefix = location[5:].partition("/")
+        return S3Store(bucket, prefix, endpoint_url)
+    if not location or re.match(r"[a-z][a-z0-9+.-]*://|s3:", location, re.IGNORECASE):
+        raise SetupError(f"{location!r} is not a place for a volume: {_FORMS}")
+    if endpoint_url:
+        raise SetupError(
+            f"{location!r} is a folder, which needs no endpoint: "
+            "drop --endpoint-url, or name the volume as s3://bucket[/prefix]"
+        )
+    return LocalStore(Path(location))

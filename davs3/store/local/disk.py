@@ -1,0 +1,107 @@
+"""What the local store needs from the operating system: syncing, locking and plain errors."""
+
+import errno
+import fcntl
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from davs3.errors import Invalid, NoSpace, SetupError, Unavailable
+
+LOCK_WAIT = 10.0
+
+_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_FORBIDDEN = {errno.EACCES, errno.EPERM, errno.EROFS}
+_NOT_OFFERED = {errno.EINVAL, errno.ENOTSUP, errno.ENOTTY}
+
+
+@contextmanager
+def plain_errors(folder: Path) -> Iterator[None]:
+    """Turn an `OSError` into one of ours."""
+    try:
+        yield
+    except OSError as error:
+        cause = f"{error.filename2 or error.filename or folder}: {error.strerror}"
+        if error.errno in _FULL:
+            raise NoSpace(f"the disk that holds {folder} has no room ({error.strerror})") from error
+        if error.errno in _FORBIDDEN:
+            raise SetupError(f"{cause}: give this user access, or use another folder") from error
+        if error.errno == errno.ENAMETOOLONG:
+            raise Invalid(cause) from error
+        if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.EEXIST, errno.EISDIR, errno.ELOOP):
+            raise SetupError(f"{cause}: check that {folder} is the volume's folder") from error
+        raise Unavailable(f"{cause}: check the disk") from error
+
+
+def sync(descriptor: int) -> None:
+    """Return once the file would survive a power cut."""
+    if sys.platform == "darwin":
+        # There, fsync leaves the data in the drive's cache.
+        with _if_offered():
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def sync_directory(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        with _if_offered():
+            sync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def make_directory(path: Path) -> None:
+    """Create a private directory and its parents, if need be, and make its name durable.
+
+    One that exists is synced too, as whoever made it may not have come to that.
+    """
+    if not path.parent.is_dir():
+        make_directory(path.parent)
+    path.mkdir(mode=0o700, exist_ok=True)
+    # The directory above a volume need not be readable.
+    with suppress(PermissionError):
+        sync_directory(path.parent)
+
+
+def write_at(descriptor: int, data: bytes | bytearray, offset: int) -> None:
+    written = os.pwrite(descriptor, data, offset)
+    while written < len(data):
+        written += os.pwrite(descriptor, data[written:], offset + written)
+
+
+def try_lock(descriptor: int) -> bool:
+    """Lock a file until this descriptor is closed or its process dies."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Exclude other threads and processes. Polls, so that a stopped one cannot hang us for good."""
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        deadline = time.monotonic() + LOCK_WAIT
+        while not try_lock(descriptor):
+            if time.monotonic() > deadline:
+                raise Unavailable(f"another process keeps {path} locked: resume or end it")
+            time.sleep(0.001)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _if_offered() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NOT_OFFERED:
+            raise

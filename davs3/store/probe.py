@@ -1,0 +1,111 @@
+"""Finding out whether a store honours conditional puts, and doing without them.
+
+Several S3 look-alikes accept the conditions and ignore them. Two servers on such a store would
+overwrite each other's commits, so nothing is assumed that has not been tried.
+"""
+
+import logging
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from davs3.errors import Davs3Error, SetupError
+from davs3.store.base import (
+    ABSENT,
+    Conflict,
+    Download,
+    Metadata,
+    NoSuchKey,
+    ObjectInfo,
+    Store,
+    Unsupported,
+    Upload,
+)
+
+log = logging.getLogger(__name__)
+
+_BODY_SIZE = 16
+
+
+def require_conditions(store: Store) -> None:
+    """Raise `SetupError` unless several writers can safely share this store."""
+    key = f"davs3/probe/{secrets.token_hex(16)}"
+    # The journal ends where a key is missing, so a store that answers 403 for one must fail here.
+    with suppress(NoSuchKey):
+        store.get(key, _BODY_SIZE)
+    try:
+        flaw = _find_flaw(store, key)
+    except Unsupported:
+        flaw = "does not implement conditional writes"
+    finally:
+        try:
+            store.delete([key])
+        except Davs3Error as error:
+            log.warning("could not remove %s: %s", key, error)
+    if flaw:
+        raise SetupError(
+            f"{store.location} {flaw}, so two writers could overwrite each other: "
+            "if only one davs3 process at a time will write to it, pass --single-server"
+        )
+
+
+def _find_flaw(store: Store, key: str) -> str | None:
+    first = _write(store, key, ABSENT)
+    if first is None:
+        return "refuses to create an object with If-None-Match"
+    if _write(store, key, ABSENT) is not None:
+        return "ignores If-None-Match on writes"
+    if _write(store, key, first) is None:
+        return "refuses a write whose If-Match is right"
+    if _write(store, key, first) is not None:
+        return "ignores If-Match on writes"
+    return None
+
+
+def _write(store: Store, key: str, expect: str) -> str | None:
+    """Put a body never seen before. Return its ETag if the store took it, whatever it answered."""
+    body = secrets.token_bytes(_BODY_SIZE)
+    try:
+        return store.put(key, body, expect=expect)
+    except Conflict:
+        with suppress(NoSuchKey):
+            stored, info = store.get(key, _BODY_SIZE)
+            if stored == body:
+                return info.etag
+        return None
+
+
+class Unconditional(Store):
+    """A store that is sent no conditions, on the promise that only one process writes to it."""
+
+    conditional = False
+
+    def __init__(self, inner: Store) -> None:
+        self._inner = inner
+        self.location = inner.location
+
+    def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
+        return self._inner.open(key, start, end)
+
+    def head(self, key: str) -> ObjectInfo:
+        return self._inner.head(key)
+
+    def put(
+        self, key: str, data: bytes, metadata: Metadata | None = None, *, expect: str | None = None
+    ) -> str:
+        return self._inner.put(key, data, metadata)
+
+    def copy(self, source: str, key: str, size: int, metadata: Metadata) -> None:
+        self._inner.copy(source, key, size, metadata)
+
+    def begin_upload(self, key: str, metadata: Metadata) -> Upload:
+        return self._inner.begin_upload(key, metadata)
+
+    def delete(self, keys: Iterable[str]) -> None:
+        self._inner.delete(keys)
+
+    def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
+        return self._inner.scan(prefix, after)
+
+    def close(self) -> None:
+        self._inner.close()

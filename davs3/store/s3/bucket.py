@@ -1,0 +1,198 @@
+"""Requests to one bucket: how boto3 is set up, and how each call is sent, checked and retried."""
+
+import base64
+import hashlib
+import re
+import threading
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+import boto3
+import botocore.session
+from botocore.config import Config
+from botocore.loaders import create_loader
+
+from davs3.errors import SetupError
+from davs3.store.s3 import faults
+from davs3.store.s3.retry import Patience, RetryPolicy
+
+Answer = dict[str, Any]
+
+_POOL_SIZE = 128
+_WRITE_SIZE = 512 << 10
+
+# Shared, so that only the first store in a process pays for parsing them.
+_SERVICE_DESCRIPTIONS = create_loader()
+
+# A 200 whose body was lost parses as an answer with nothing in it, which must not pass for success.
+_PROOF = {
+    "complete_multipart_upload": "ETag",
+    "copy_object": "CopyObjectResult",
+    "create_multipart_upload": "UploadId",
+    "get_object": "ETag",
+    "head_object": "ETag",
+    "list_objects_v2": "Name",
+    "put_object": "ETag",
+    "upload_part": "ETag",
+}
+
+
+class Bucket:
+    """A bucket, or a prefix in one. The keys given to its methods leave the prefix out."""
+
+    def __init__(
+        self, name: str, prefix: str, endpoint_url: str | None, policy: RetryPolicy
+    ) -> None:
+        self.name = name
+        self.prefix = _checked_prefix(name, prefix)
+        self.policy = policy
+        self._endpoint_url = _checked_endpoint(endpoint_url) if endpoint_url else None
+        self._clients: dict[float, Any] = {}
+        self._creating = threading.Lock()
+        try:
+            core = botocore.session.get_session()
+            core.register_component("data_loader", _SERVICE_DESCRIPTIONS)
+            parsers = core.get_component("response_parser_factory")
+            parsers.set_parser_defaults(timestamp_parser=_parse_time)
+            self._session = boto3.Session(botocore_session=core)
+            resolved = self._client(policy.small).meta.endpoint_url
+        except (*faults.BOTO_ERRORS, ValueError) as error:
+            raise faults.explain_settings(error) from error
+        self.endpoint = _checked_endpoint(resolved)
+
+    def call(self, operation: str, key: str | None, patience: Patience, **params: object) -> Answer:
+        """Make a request, again and again if need be."""
+        return self.policy.run(lambda: self.attempt(operation, key, patience, **params), patience)
+
+    def attempt(
+        self, operation: str, key: str | None, patience: Patience, **params: object
+    ) -> Answer:
+        """Make a request once. Without a key, it addresses the bucket."""
+        if key is not None:
+            params["Key"] = self.prefix + key
+        try:
+            answer: Answer = getattr(self._client(patience), operation)(Bucket=self.name, **params)
+        except faults.BOTO_ERRORS as error:
+            raise faults.explain(error, self.request(operation, key)) from error
+        if operation in _PROOF and not answer.get(_PROOF[operation]):
+            raise faults.garbled(self.request(operation, key))
+        return answer
+
+    def send(self, operation: str, key: str, data: bytes | bytearray, **params: object) -> Answer:
+        """Make a request that uploads `data`."""
+        patience = self.policy.for_body(len(data))
+        with _Body(data) as body:
+            return self.call(operation, key, patience, Body=body, ContentMD5=_md5(data), **params)
+
+    def request(self, operation: str, key: str | None) -> faults.Request:
+        return faults.Request(self.endpoint, self.name, operation, self.prefix + (key or ""))
+
+    def copy_source(self, key: str) -> dict[str, str]:
+        return {"Bucket": self.name, "Key": self.prefix + key}
+
+    def close(self) -> None:
+        with self._creating:
+            for client in self._clients.values():
+                client.close()
+
+    def _client(self, patience: Patience) -> Any:
+        """Time-outs belong to a client, so there is one for each length of silence."""
+        if patience.silence not in self._clients:
+            with self._creating:
+                if patience.silence not in self._clients:
+                    self._clients[patience.silence] = self._new_client(patience.silence)
+        return self._clients[patience.silence]
+
+    def _new_client(self, silence: float) -> Any:
+        # Left to itself, botocore addresses a custom endpoint by path and AWS by host name.
+        config = Config(
+            # This one also bounds each write to the socket.
+            connect_timeout=min(silence, self.policy.large.silence),
+            read_timeout=silence,
+            retries={"mode": "standard", "total_max_attempts": 1},
+            max_pool_connections=_POOL_SIZE,
+            tcp_keepalive=True,
+            parameter_validation=False,
+            # Other stores reject the newer checksums. Content-MD5, which is signed, does their job.
+            request_checksum_calculation="when_required",
+            response_checksum_validation="when_required",
+            s3={"payload_signing_enabled": False},
+        )
+        client = self._session.client("s3", endpoint_url=self._endpoint_url, config=config)
+        client.meta.events.register("before-call.s3.DeleteObjects", _add_md5)
+        return client
+
+
+class _Body:
+    """A request body that goes to the socket in large pieces, uncopied.
+
+    Given bytes or a file, botocore would wait a round trip for `100 Continue`. Given a bytearray,
+    it would have to be sent whole within one time-out.
+    """
+
+    def __init__(self, data: bytes | bytearray) -> None:
+        self._size = len(data)
+        starts = range(0, len(data), _WRITE_SIZE)
+        self._pieces = [memoryview(data)[start : start + _WRITE_SIZE] for start in starts]
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator[memoryview]:
+        return iter(self._pieces)
+
+    def seek(self, position: int) -> None:
+        """botocore rewinds a body before it follows a redirect. Each iteration starts afresh."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        # A view that lived on in a traceback would stop the caller from resizing its bytearray.
+        for piece in self._pieces:
+            piece.release()
+
+
+def _md5(data: bytes | bytearray) -> str:
+    return base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode()
+
+
+def _add_md5(params: dict[str, Any], **_: object) -> None:
+    """Older stores demand on DeleteObjects the Content-MD5 that botocore no longer sends."""
+    params["headers"]["Content-MD5"] = _md5(params["body"])
+
+
+def _parse_time(text: str) -> datetime:
+    """S3 has two forms of date. botocore's parser of all forms takes most of a listing's time."""
+    moment = datetime.fromisoformat(text) if text[:4].isdigit() else parsedate_to_datetime(text)
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _checked_prefix(bucket: str, prefix: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,254}", bucket, re.ASCII):
+        raise SetupError(
+            f"{bucket!r} is not a bucket name: write s3://bucket or s3://bucket/prefix"
+        )
+    prefix = prefix.strip("/")
+    if not prefix:
+        return ""
+    if not prefix.isprintable() or {"", ".", ".."} & set(prefix.split("/")):
+        raise SetupError(
+            f"stores disagree on the meaning of the prefix {prefix!r}: "
+            "leave out '.', '..', '//' and control characters"
+        )
+    return prefix + "/"
+
+
+def _checked_endpoint(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise SetupError(f"{url!r} is not an endpoint URL: write it as https://host[:port]")
+    return url

@@ -1,0 +1,176 @@
+"""The store interface in S3 requests."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from davs3.errors import Damaged, SetupError
+from davs3.parallel import in_parallel
+from davs3.store.base import (
+    ABSENT,
+    MAX_PARTS,
+    Conflict,
+    Download,
+    Metadata,
+    NoSuchKey,
+    ObjectInfo,
+    Store,
+    Unsupported,
+    Upload,
+)
+from davs3.store.s3.bucket import Bucket
+from davs3.store.s3.download import S3Download, bare_etag, describe, head
+from davs3.store.s3.retry import RetryPolicy
+from davs3.store.s3.upload import S3Upload
+
+MAX_SINGLE_COPY = 5 * 10**9
+COPY_PART_SIZE = 32 << 20
+DELETE_BATCH = 1000
+
+
+class S3Store(Store):
+    """A bucket, or a prefix in one, reached with the usual AWS credentials and settings."""
+
+    def __init__(
+        self,
+        bucket: str,
+        prefix: str = "",
+        endpoint_url: str | None = None,
+        policy: RetryPolicy | None = None,
+    ) -> None:
+        self._policy = policy or RetryPolicy()
+        self._bucket = Bucket(bucket, prefix, endpoint_url, self._policy)
+        self.location = f"s3://{bucket}/{self._bucket.prefix}".removesuffix("/")
+        self._quotes_etags: bool | None = None
+        self._deletes_in_batches = True
+
+    def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
+        return S3Download(self._bucket, key, start, end)
+
+    def head(self, key: str) -> ObjectInfo:
+        return head(self._bucket, key)
+
+    def put(
+        self, key: str, data: bytes, metadata: Metadata | None = None, *, expect: str | None = None
+    ) -> str:
+        if expect is None:
+            return self._put(key, data, metadata)
+        if expect == ABSENT:
+            return self._put(key, data, metadata, IfNoneMatch="*")
+        try:
+            return self._replace(key, data, metadata, expect)
+        except NoSuchKey:
+            raise Conflict(f"object {key} no longer exists") from None
+
+    def copy(self, source: str, key: str, size: int, metadata: Metadata) -> None:
+        if size > MAX_SINGLE_COPY:
+            self._copy_in_parts(source, key, size, metadata)
+            return
+        try:
+            self._bucket.call(
+                "copy_object",
+                key,
+                self._policy.copying if size > 2 << 20 else self._policy.medium,
+                CopySource=self._bucket.copy_source(source),
+                Metadata=dict(metadata),
+                MetadataDirective="REPLACE",
+            )
+        except (NoSuchKey, SetupError):
+            # Stores differ on how they refuse a missing source. This names it, if that is why.
+            self.head(source)
+            raise
+
+    def begin_upload(self, key: str, metadata: Metadata) -> Upload:
+        return S3Upload(self._bucket, key, metadata)
+
+    def delete(self, keys: Iterable[str]) -> None:
+        keys = iter(keys)
+        while batch := list(islice(keys, DELETE_BATCH)):
+            if len(batch) > 1 and self._deletes_in_batches:
+                self._delete_batch(batch)
+            else:
+                in_parallel(self._delete_one, batch)
+
+    def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
+        root = self._bucket.prefix
+        params = {"Prefix": root + prefix}
+        if after > prefix:
+            params["StartAfter"] = root + after
+        while True:
+            page = self._bucket.call("list_objects_v2", None, self._policy.medium, **params)
+            for entry in page.get("Contents", ()):
+                key = entry["Key"].removeprefix(root)
+                # This also hides the empty key: the marker that consoles make for a "folder".
+                if key > after:
+                    yield describe(key, entry["Size"], entry)
+            if not page.get("IsTruncated"):
+                return
+            params["ContinuationToken"] = page["NextContinuationToken"]
+
+    def close(self) -> None:
+        self._bucket.close()
+
+    def _put(self, key: str, data: bytes, metadata: Metadata | None, **condition: str) -> str:
+        answer = self._bucket.send(
+            "put_object", key, data, Metadata=dict(metadata or {}), **condition
+        )
+        return bare_etag(answer["ETag"])
+
+    def _replace(self, key: str, data: bytes, metadata: Metadata | None, etag: str) -> str:
+        """Put with If-Match, learning on the way whether this store wants the ETag quoted.
+
+        Some versions of Ceph match only a bare one. That is tried only once the store has refused
+        an ETag known to be right, since another store might ignore so malformed a condition.
+        """
+        known = self._quotes_etags
+        quoted = known is not False
+        try:
+            stored = self._put(key, data, metadata, IfMatch=f'"{etag}"' if quoted else etag)
+        except Conflict:
+            if known is not None or self.head(key).etag != etag:
+                raise
+            quoted = False
+            stored = self._put(key, data, metadata, IfMatch=etag)
+        self._quotes_etags = quoted
+        return stored
+
+    def _copy_in_parts(self, source: str, key: str, size: int, metadata: Metadata) -> None:
+        if self.head(source).size != size:
+            raise Damaged(f"object {source} does not hold the {size} bytes that it should")
+        part_size = max(COPY_PART_SIZE, -(-size // MAX_PARTS))
+        starts = range(0, size, part_size)
+        upload = self.begin_upload(key, metadata)
+
+        def copy_inside(start: int) -> None:
+            upload.copy_part(starts.index(start) + 1, source, start, min(start + part_size, size))
+
+        def copy_through_us(start: int) -> None:
+            with self.open(source, start, start + part_size) as download:
+                upload.put_part(starts.index(start) + 1, download.read(part_size))
+
+        try:
+            try:
+                in_parallel(copy_inside, starts)
+            except Unsupported:
+                in_parallel(copy_through_us, starts, workers=2)  # Each holds a part in memory.
+            upload.complete()
+        except BaseException:
+            upload.abort()
+            raise
+
+    def _delete_batch(self, keys: list[str]) -> None:
+        root = self._bucket.prefix
+        request = {"Objects": [{"Key": root + key} for key in keys], "Quiet": True}
+        try:
+            answer = self._bucket.call("delete_objects", None, self._policy.large, Delete=request)
+        except (SetupError, Unsupported):
+            # Some stores lack the call or refuse its checksum. Any other cause will show again.
+            in_parallel(self._delete_one, keys)
+            self._deletes_in_batches = False
+        else:
+            failed = {error.get("Key") for error in answer.get("Errors", ())}
+            in_parallel(self._delete_one, [key for key in keys if root + key in failed])
+
+    def _delete_one(self, key: str) -> None:
+        with suppress(NoSuchKey):
+            self._bucket.call("delete_object", key, self._policy.small)

@@ -1,0 +1,243 @@
+"""What `davs3.store.base` promises, held against every store."""
+
+import random
+from contextlib import closing, suppress
+
+import pytest
+
+from davs3.errors import Damaged, Davs3Error
+from davs3.parallel import in_parallel
+from davs3.store import ABSENT, MIN_PART_SIZE, Conflict, NoSuchKey, require_conditions
+from tests.support.stores import MemoryStore, SpyStore
+
+PART = random.Random(0).randbytes(MIN_PART_SIZE)
+METADATA = {"filetype": "REGULARFILE", "owner": 'a "b" c'}
+
+
+@pytest.fixture(params=["memory", "spy", "local", "moto", "seaweed"])
+def kind(request):
+    return request.param
+
+
+@pytest.fixture
+def store(kind, request):
+    if kind in ("memory", "spy"):
+        yield MemoryStore() if kind == "memory" else SpyStore(MemoryStore())
+    else:
+        with closing(request.getfixturevalue(f"{kind}_place").open()) as store:
+            yield store
+
+
+def content(store, key):
+    return store.get(key, 1 << 30)[0]
+
+
+def keys(store, prefix="", after=""):
+    return [info.key for info in store.scan(prefix, after)]
+
+
+@pytest.mark.parametrize("data", [b"", b"line\n\0\xff", PART[:700_000]], ids=len)
+def test_an_object_comes_back_with_its_description(store, data):
+    etag = store.put("davs3/a", data, METADATA)
+    stored, info = store.get("davs3/a", len(data))
+    assert stored == data
+    assert (info.key, info.size, info.etag, info.metadata) == ("davs3/a", len(data), etag, METADATA)
+    assert info.modified > 1e9
+    assert store.head("davs3/a") == info
+
+
+def test_a_put_replaces_data_and_metadata_together(store):
+    first = store.put("a", b"one", METADATA)
+    assert store.put("a", b"two") != first
+    data, info = store.get("a", 3)
+    assert (data, info.metadata) == (b"two", {})
+
+
+@pytest.mark.parametrize("key", ["missing", "davs3/journal/missing"])
+def test_a_missing_key_says_so(store, key):
+    store.put("davs3/format", b"x")
+    with pytest.raises(NoSuchKey):
+        store.head(key)
+    for span in [(0, None), (2, 5), (0, 0)]:
+        with pytest.raises(NoSuchKey):
+            store.open(key, *span)
+
+
+def test_an_object_longer_than_its_limit_is_damaged(store):
+    store.put("a", b"12345")
+    with pytest.raises(Damaged):
+        store.get("a", 4)
+
+
+@pytest.mark.parametrize("data", [b"", b"0123456789"], ids=len)
+def test_a_range_is_cut_to_the_object(store, data):
+    store.put("a", data, METADATA)
+    spans = [(0, None), (0, 1), (3, 7), (3, None), (9, 99), (10, None), (50, 60), (4, 4), (0, 0)]
+    for start, end in spans:
+        with store.open("a", start, end) as download:
+            assert download.read(100) == data[start:end]
+            assert download.read(100) == b""
+            assert (download.info.size, download.info.metadata) == (len(data), METADATA)
+
+
+def test_a_read_is_short_only_at_the_end(store):
+    store.put("a", PART)
+    with store.open("a", 1) as download:
+        pieces = [download.read(2 << 20) for _ in range(3)]
+    assert [len(piece) for piece in pieces] == [2 << 20, 2 << 20, (1 << 20) - 1]
+    assert b"".join(pieces) == PART[1:]
+
+
+def test_an_abandoned_download_does_not_disturb_the_next(store):
+    store.put("a", PART)
+    store.put("b", b"other")
+    with store.open("a") as download:
+        assert download.read(5) == PART[:5]
+    assert content(store, "b") == b"other"
+
+
+def test_only_the_first_create_succeeds(store):
+    store.put("a", b"first", expect=ABSENT)
+    with pytest.raises(Conflict):
+        store.put("a", b"second", expect=ABSENT)
+    assert content(store, "a") == b"first"
+    store.delete(["a"])
+    store.put("a", b"third", expect=ABSENT)
+    assert content(store, "a") == b"third"
+
+
+def test_a_swap_needs_the_present_etag(store):
+    first = store.put("a", b"first")
+    with pytest.raises(Conflict):
+        store.put("a", b"wrong", expect="0" * 32)
+    store.put("a", b"second", expect=first)
+    with pytest.raises(Conflict):
+        store.put("a", b"stale", expect=first)
+    assert content(store, "a") == b"second"
+
+
+def test_a_swap_of_a_deleted_object_is_a_conflict(store):
+    etag = store.put("a", b"first")
+    store.delete(["a"])
+    with pytest.raises(Conflict):
+        store.put("a", b"second", expect=etag)
+    assert keys(store) == []
+
+
+# moto makes no promise that a condition and its write are one step.
+@pytest.mark.parametrize("kind", ["memory", "local", "seaweed"])
+def test_racing_creates_have_one_winner(store):
+    def create(number):
+        with suppress(Conflict):
+            store.put("a", b"%d" % number, expect=ABSENT)
+            return b"%d" % number
+        return None
+
+    assert [body for body in in_parallel(create, range(16)) if body] == [content(store, "a")]
+
+
+def test_the_probe_passes_and_leaves_nothing(store):
+    in_parallel(require_conditions, [store] * 3)
+    assert keys(store) == []
+
+
+@pytest.mark.parametrize("target", ["a", "b"])
+@pytest.mark.parametrize("data", [b"", b"data"], ids=len)
+def test_a_copy_has_the_same_bytes_and_new_metadata(store, target, data):
+    store.put("a", data, {"old": "1"})
+    store.copy("a", target, len(data), METADATA)
+    copied, info = store.get(target, 4)
+    assert (copied, info.metadata) == (data, METADATA)
+
+
+def test_a_copy_outlives_its_source(store):
+    store.put("a", PART)
+    store.copy("a", "b", len(PART), {})
+    store.delete(["a"])
+    assert content(store, "b") == PART
+
+
+def test_copying_a_missing_object_names_it(store):
+    with pytest.raises(NoSuchKey, match="absent"):
+        store.copy("absent", "b", 4, {})
+    upload = store.begin_upload("b", {})
+    with pytest.raises(NoSuchKey, match="absent"):
+        upload.copy_part(1, "absent", 0, 4)
+    upload.abort()
+    assert keys(store) == []
+
+
+@pytest.mark.parametrize("order", [(1, 2, 3), (3, 1, 2)])
+def test_an_upload_appears_whole_on_completion(store, order):
+    parts = {1: PART, 2: bytearray(PART[::-1]), 3: b"tail"}
+    upload = store.begin_upload("a", METADATA)
+    in_parallel(lambda number: upload.put_part(number, parts[number]), order, workers=2)
+    assert keys(store) == []
+    upload.complete()
+    data, info = store.get("a", 1 << 30)
+    assert data == b"".join(parts.values())
+    assert info.metadata == METADATA
+
+
+def test_a_part_sent_again_replaces_the_first(store):
+    upload = store.begin_upload("a", {})
+    upload.put_part(1, b"the first try")
+    upload.put_part(1, b"second")
+    upload.complete()
+    assert content(store, "a") == b"second"
+
+
+def test_parts_can_be_copied_from_ranges(store):
+    store.put("source", b"abc" + PART + b"xyz")
+    upload = store.begin_upload("a", {})
+    upload.copy_part(1, "source", 3, 3 + len(PART))
+    upload.copy_part(2, "source", 1, 3)
+    upload.complete()
+    assert content(store, "a") == PART + b"bc"
+
+
+def test_an_aborted_upload_changes_nothing(store):
+    store.put("a", b"old")
+    upload = store.begin_upload("a", {})
+    upload.put_part(1, b"new")
+    upload.abort()
+    upload.abort()
+    with pytest.raises(Davs3Error):
+        upload.complete()
+    assert content(store, "a") == b"old"
+
+
+def test_a_completed_upload_survives_abort_and_a_second_completion(store):
+    upload = store.begin_upload("a", {})
+    upload.put_part(1, b"data")
+    upload.complete()
+    upload.complete()
+    upload.abort()
+    assert content(store, "a") == b"data"
+
+
+def test_delete_removes_just_the_keys_given(store):
+    for key in ("a", "b", "c", "davs3/d"):
+        store.put(key, b"x")
+    store.delete([])
+    store.delete(["missing"])
+    store.delete(key for key in ("a", "missing", "davs3/d"))
+    store.delete(["c"])
+    assert keys(store) == ["b"]
+
+
+def test_scan_is_ordered_and_bounded(store):
+    stored = ["0", "davs3/checkpoint", "davs3/journal/01", "davs3/journal/02", "davs3x", "z"]
+    for key in reversed(stored):
+        store.put(key, b"x")
+    for prefix in ("", "dav", "davs3/", "davs3/journal/", "davs3/journal/02", "none/"):
+        for after in ("", "0", "davs3/d", "davs3/journal/", "davs3/journal/01", "e", "z"):
+            expected = [key for key in stored if key.startswith(prefix) and key > after]
+            assert keys(store, prefix, after) == expected, (prefix, after)
+
+
+def test_scan_describes_objects_without_their_metadata(store):
+    etag = store.put("a", b"data", METADATA)
+    (info,) = store.scan()
+    assert (info.key, info.size, info.etag, info.metadata) == ("a", 4, etag, {})
+    assert info.modified == pytest.approx(store.head("a").modified, abs=1)

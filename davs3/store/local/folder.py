@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from davs3.errors import Invalid, SetupError
+from davs3.errors import Damaged, Invalid, SetupError
 from davs3.store.base import ABSENT, Conflict, Metadata, NoSuchKey
 from davs3.store.local import disk
 from davs3.store.local.objectfile import Draft, ObjectFile, sweep_drafts
@@ -94,11 +94,14 @@ class Folder:
                 yield key, entries[key]
 
     def _etag(self, key: str) -> str:
+        """A file that is not in our form has the empty ETag, as in a scan."""
         try:
             with self.open(key) as file:
                 return file.info.etag
         except NoSuchKey:
             return ABSENT
+        except Damaged:
+            return ""
 
     def _check_root(self) -> bool:
         """Tell whether the folder exists. One that has gone must not pass for an empty store."""

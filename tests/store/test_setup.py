@@ -1,0 +1,117 @@
+"""Opening a store: each mistake is told in one line, with its remedy."""
+
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from davs3.errors import SetupError, Unavailable
+from davs3.store import open_store
+from davs3.store.s3 import Patience, RetryPolicy, S3Store
+from tests.store.proxy import Reply, refusal
+
+HASTY = RetryPolicy(window=0, first_pause=0, small=Patience(silence=0.05, attempts=2))
+UNUSED_ENDPOINT = "http://127.0.0.1:1"
+
+
+def one_line(words):
+    return rf"\A.*{words}.*\Z"
+
+
+@pytest.mark.parametrize(
+    ("location", "endpoint_url", "words"),
+    [
+        ("", None, "s3://bucket"),
+        ("gs://bucket", None, "s3://bucket"),
+        ("s3:/bucket", None, "s3://bucket"),
+        ("folder", UNUSED_ENDPOINT, "drop --endpoint-url"),
+        ("s3://", UNUSED_ENDPOINT, "not a bucket name"),
+        ("s3://two words", UNUSED_ENDPOINT, "not a bucket name"),
+        ("s3://bucket/a/../b", UNUSED_ENDPOINT, "prefix"),
+        ("s3://bucket", "127.0.0.1:9000", "https://host"),
+        ("s3://bucket", "ftp://127.0.0.1", "https://host"),
+        ("s3://bucket", "http://127.0.0.1:port", "https://host"),
+    ],
+)
+def test_a_malformed_place_is_refused(location, endpoint_url, words):
+    with pytest.raises(SetupError, match=one_line(words)):
+        open_store(location, endpoint_url)
+
+
+@pytest.mark.parametrize(
+    ("typed", "shown"), [("s3://bucket/", "s3://bucket"), ("S3://bucket/a/b/", "s3://bucket/a/b")]
+)
+def test_a_location_is_shown_in_one_form(typed, shown):
+    assert open_store(typed, UNUSED_ENDPOINT).location == shown
+
+
+def test_a_local_volume_does_not_import_boto(tmp_path):
+    program = "import sys, davs3.store as s; s.open_store('v'); print('botocore' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path) == b"False\n"
+
+
+def test_the_endpoint_can_come_from_the_environment(proxy, moto_place, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url.replace("127.0.0.1", "localhost"))
+    open_store(moto_place.location).put("a", b"data")
+    assert proxy.requests[0].target == f"/{moto_place.bucket}/{moto_place.prefix}a"
+
+
+@pytest.mark.parametrize("server", ["moto", "seaweed"])
+def test_a_missing_bucket_never_looks_like_a_missing_key(server, request):
+    store = open_store("s3://no-such-bucket", request.getfixturevalue(f"{server}_endpoint"))
+    for call in (store.head, store.open, lambda _: list(store.scan())):
+        with pytest.raises(SetupError, match=one_line("no bucket no-such-bucket.*create it")):
+            call("davs3/format")
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (refusal(403, "InvalidAccessKeyId"), "rejected the credentials.*AWS_ACCESS_KEY_ID"),
+        (refusal(403, "SignatureDoesNotMatch"), "rejected the credentials.*AWS_ACCESS_KEY_ID"),
+        (refusal(403, "AccessDenied"), "s3:ListBucket"),
+        (refusal(403, "RequestTimeTooSkewed"), "clock"),
+        (refusal(403, "AllAccessDisabled"), "AllAccessDisabled: a b"),
+        (Reply(404, b"<html><body>Not Found</body></html>"), "S3 API"),
+    ],
+)
+def test_a_refusal_names_its_cause(s3, proxy, reply, words):
+    proxy.rule = lambda _: reply
+    for call in (s3.head, s3.open):
+        with pytest.raises(SetupError, match=one_line(words)):
+            call("a")
+
+
+def test_missing_credentials_are_named(moto_place, monkeypatch):
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    with pytest.raises(SetupError, match=one_line("no AWS credentials.*AWS_ACCESS_KEY_ID")):
+        moto_place.open().head("a")
+
+
+def test_an_unknown_profile_is_named(monkeypatch):
+    monkeypatch.setenv("AWS_PROFILE", "nobody")
+    with pytest.raises(SetupError, match=one_line("nobody")):
+        open_store("s3://bucket", UNUSED_ENDPOINT)
+
+
+def test_https_to_a_plain_port_is_named(moto_place):
+    place = replace(moto_place, endpoint_url=moto_place.endpoint_url.replace("http", "https"))
+    with pytest.raises(SetupError, match=one_line("speaks https")):
+        place.open().head("a")
+
+
+def test_an_endpoint_that_refuses_connections_is_unavailable():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{unheard.getsockname()[1]}"
+        with pytest.raises(Unavailable, match=one_line(f"cannot reach {url}: check")):
+            S3Store("bucket", "", url, HASTY).head("a")
+
+
+def test_an_endpoint_that_hangs_is_unavailable(proxy):
+    proxy.rule = proxy.hang
+    with pytest.raises(Unavailable, match=one_line(f"{proxy.url}: check")):
+        S3Store("bucket", "", proxy.url, HASTY).put("a", b"data")

@@ -16,11 +16,11 @@ MEMORY_LIMIT: Final = 32 << 20
 
 
 class MemoryShelf:
-    """Read-ahead that has no place on disk. It is read once, so the oldest page goes first."""
+    """Read-ahead that has no place on disk. Pages that were read go first, then the oldest."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._pages: OrderedDict[tuple[Blob, int], memoryview] = OrderedDict()
+        self._pages: OrderedDict[tuple[Blob, int], bytes] = OrderedDict()
 
     def loaded(self, blob: Blob, segment: int) -> set[int]:
         with self._lock:
@@ -39,13 +39,14 @@ class MemoryShelf:
                 if page is None:
                     break
                 pages.append(page)
+                if at + len(page) <= end:
+                    self._pages.move_to_end((blob, at), last=False)
         return b"".join(pages)[start - first : end - first]
 
     def write(self, blob: Blob, offset: int, data: bytes) -> None:
-        view = memoryview(data)
         with self._lock:
             for at in range(0, len(data), PAGE):
-                self._pages[blob, offset + at] = view[at : at + PAGE]
+                self._pages[blob, offset + at] = data[at : at + PAGE]
             while len(self._pages) * PAGE > MEMORY_LIMIT:
                 self._pages.popitem(last=False)
 

@@ -16,6 +16,13 @@ from benchmarks.errors import BenchmarkError
 TIMEOUT = 600
 SMALL_BODY = 64 * 1024
 
+# What a file manager needs. Asking for all properties would flatter davs3: the content type
+# alone costs rclone an S3 request for each file.
+LISTED_PROPERTIES = b"""<?xml version="1.0" encoding="utf-8"?>
+<D:propfind xmlns:D="DAV:"><D:prop>
+  <D:resourcetype/><D:getcontentlength/><D:getlastmodified/><D:getetag/>
+</D:prop></D:propfind>"""
+
 Bytes = bytes | bytearray | memoryview
 
 
@@ -81,7 +88,8 @@ class Client:
         self.request("MKCOL", path, expect=(201,))
 
     def propfind(self, path: str, depth: int = 1, expect: int = 207) -> Reply:
-        return self.request("PROPFIND", path, expect=(expect,), headers={"Depth": str(depth)})
+        headers = {"Depth": str(depth), "Content-Type": "text/xml"}
+        return self.request("PROPFIND", path, LISTED_PROPERTIES, expect=(expect,), headers=headers)
 
     def move(self, path: str, destination: str) -> None:
         headers = {"Destination": f"http://127.0.0.1:{self._port}{destination}"}

@@ -21,46 +21,54 @@ class Damaged(Davs3Error):
 
 
 class NoSpace(Davs3Error):
-    """A disk, a quota or a limit of the format is full."""
+    """There is no room for it."""
 
 
-class NotFound(Davs3Error):
+class Refused(Davs3Error):
+    """The operation was judged and turned down. Nothing has changed, or will."""
+
+
+class OverLimit(Refused, NoSpace):
+    """A quota or a limit of the format would be passed."""
+
+
+class NotFound(Refused):
     """Nothing has this path."""
 
 
-class NoParent(Davs3Error):
+class NoParent(Refused):
     """The folder that should hold this path is missing, or is a file."""
 
 
-class Exists(Davs3Error):
+class Exists(Refused):
     """The name is taken."""
 
 
-class IsFolder(Davs3Error):
+class IsFolder(Refused):
     """The operation needs a file, and the path is a folder."""
 
 
-class NotFolder(Davs3Error):
+class NotFolder(Refused):
     """The operation needs a folder, and the path is a file."""
 
 
-class Invalid(Davs3Error):
+class Invalid(Refused):
     """A name, range, checksum or body that cannot be accepted."""
 
 
-class NotAllowed(Davs3Error):
+class NotAllowed(Refused):
     """The volume is read-only, or the operation would break the tree."""
 
 
-class ConditionFailed(Davs3Error):
+class ConditionFailed(Refused):
     """A condition that the caller attached to the operation does not hold."""
 
 
-class NoSuchLock(Davs3Error):
+class NoSuchLock(Refused):
     """The token names no live lock on this path."""
 
 
-class Locked(Davs3Error):
+class Locked(Refused):
     """Someone else's lock is in the way. `path` is where that lock is rooted."""
 
     def __init__(self, path: tuple[str, ...]) -> None:

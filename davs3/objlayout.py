@@ -1,0 +1,283 @@
+"""The dirent layout, as pure functions and types. `docs/format.md` describes it in prose.
+
+Every file and directory is one object, keyed by an object id. A directory's object is a run of
+`s3magic@<name>@<object id>@s3magic@`, closed by an entry named `.` whose id is the attribute
+record. The grammar and the thirteen attributes are those of the FSAL_S3 project.
+"""
+
+import base64
+import hashlib
+import json
+import os
+import stat
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Final, NamedTuple
+
+from davs3.errors import Damaged
+from davs3.store import Metadata, ObjectInfo
+
+ROOT: Final = "0"
+SELF: Final = "."
+"""The name of the attribute record, and of the entry in which a root describes itself."""
+
+MAGIC: Final = b"s3magic"
+ID_LENGTH: Final = 20
+MAX_DIRECTORY_BYTES: Final = 256 << 20
+"""Bounds a directory's object, and its attribute record once inflated."""
+
+FILE_MODE: Final = 0o644
+FOLDER_MODE: Final = 0o755
+
+_BASE32 = bytes(b"abcdefghijklmnopqrstuvwxyz234567"[byte % 32] for byte in range(256))
+
+
+class Extent(NamedTuple):
+    """`length` bytes of a file from `offset`, kept in a data object from `object_offset`."""
+
+    offset: int
+    length: int
+    object_id: str
+    object_offset: int
+    object_size: int
+
+    @property
+    def end(self) -> int:
+        return self.offset + self.length
+
+
+class Origin(NamedTuple):
+    """Where an entry in the trash came from, when it left, and why."""
+
+    path: str
+    time: float
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A file or folder as its parent lists it. Times are whole seconds since the epoch."""
+
+    name: str
+    object_id: str
+    file_id: str
+    """Stays the same through overwrites and moves."""
+    version: str
+    """Names a file's content; it changes when a byte does, and only then."""
+    is_folder: bool = False
+    size: int = 0
+    """For a folder, the sum over everything beneath it."""
+    created: int = 0
+    modified: int = 0
+    """The date that clients see, and may set."""
+    written: int = 0
+    """When this content came to be under this name, by the server's clock."""
+    prior_modified: int | None = None
+    """The `modified` of the content that this replaced."""
+    position: int = 0
+    """The journal position of a file's last change, or of the last change beneath a folder."""
+    mode: int = FILE_MODE
+    content_type: str | None = None
+    sha1: str | None = None
+    properties: Mapping[str, str] = field(default_factory=dict)
+    extents: tuple[Extent, ...] | None = None
+    """None for a file that is its object, byte for byte. Otherwise `object_id` names nothing."""
+    origin: Origin | None = None
+
+    @property
+    def etag(self) -> str:
+        """Changes with a file's content, or with anything beneath a folder."""
+        return f"{self.file_id}-{self.position}" if self.is_folder else self.version
+
+
+class Dirent(NamedTuple):
+    """An entry that the attribute record does not cover."""
+
+    name: str
+    object_id: str
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    """What a directory's object holds."""
+
+    position: int
+    entries: list[Entry | Dirent]
+    own: Entry | None = None
+
+
+def new_id() -> str:
+    return os.urandom(ID_LENGTH).translate(_BASE32).decode()
+
+
+def new_entry(name: str, object_id: str, now: int, *, is_folder: bool = False) -> Entry:
+    mode = FOLDER_MODE if is_folder else FILE_MODE
+    return Entry(name, object_id, object_id, object_id, is_folder, 0, now, now, now, mode=mode)
+
+
+def encode_directory(entries: Iterable[Entry], position: int, own: Entry | None = None) -> bytes:
+    dirents, covered = [], {}
+    for entry in entries:
+        name = entry.name.replace("@", "/").encode()
+        object_id = entry.object_id.encode()
+        dirents.append(_dirent(name, object_id))
+        covered[_fingerprint(name, object_id)] = encode_attributes(entry)
+    record: dict[str, Any] = {"position": position, "entries": covered}
+    if own:
+        record["self"] = encode_attributes(own)
+    text = json.dumps(record, separators=(",", ":")).encode()
+    dirents.append(_dirent(SELF.encode(), base64.b64encode(zlib.compress(text, 1))))
+    return b"".join(dirents)
+
+
+def decode_directory(object_id: str, body: bytes) -> Listing:
+    """Read a directory's object. Bytes of a name that are not UTF-8 become lone surrogates."""
+    try:
+        pairs = _split(body)
+        records = [value for name, value in pairs if name == b"."]
+        record: Any = _inflate(records[-1]) if records else {"position": 0, "entries": {}}
+        covered = record["entries"]
+        entries: list[Entry | Dirent] = []
+        for raw_name, raw_id in pairs:
+            if raw_name == b".":
+                continue
+            if not 0 < len(raw_id) <= ID_LENGTH or b"/" in raw_id:
+                raise ValueError(f"{raw_id[:40]!r} is not an object id")
+            name = raw_name.decode(errors="surrogateescape").replace("/", "@")
+            known = covered.get(_fingerprint(raw_name, raw_id))
+            if known is None:
+                entries.append(Dirent(name, raw_id.decode()))
+            else:
+                entries.append(decode_attributes(name, raw_id.decode(), known))
+        own = decode_attributes(SELF, object_id, record["self"]) if "self" in record else None
+        return Listing(int(record["position"]), entries, own)
+    except (ValueError, LookupError, TypeError, AttributeError, zlib.error) as error:
+        raise Damaged(f"directory object {object_id} is damaged: {error}") from error
+
+
+def _dirent(name: bytes, value: bytes) -> bytes:
+    return b"s3magic@%b@%b@s3magic@" % (name, value)
+
+
+def _split(body: bytes) -> list[tuple[bytes, bytes]]:
+    *fields, rest = body.split(b"@")
+    if rest or len(fields) % 4 or {*fields[0::4], *fields[3::4]} - {MAGIC}:
+        raise ValueError("it is not a run of entries")
+    return list(zip(fields[1::4], fields[2::4], strict=True))
+
+
+def _fingerprint(name: bytes, object_id: bytes) -> str:
+    """Ties attributes to their entry, so that they cannot slip onto a neighbour."""
+    return hashlib.sha256(b"%b@%b" % (name, object_id)).hexdigest()[:16]
+
+
+def _inflate(record: bytes) -> Any:
+    inflater = zlib.decompressobj()
+    text = inflater.decompress(base64.b64decode(record, validate=True), MAX_DIRECTORY_BYTES)
+    if not inflater.eof:
+        raise ValueError("its attribute record is cut short or too large")
+    return json.loads(text)
+
+
+def encode_attributes(entry: Entry) -> dict[str, Any]:
+    """An entry without its name and object id, as JSON. What has its default is left out."""
+    out: dict[str, Any] = {"s": entry.size, "m": entry.modified, "p": entry.position}
+    if entry.is_folder:
+        out["d"] = 1
+    if entry.file_id != entry.object_id:
+        out["i"] = entry.file_id
+    if entry.version != entry.object_id:
+        out["v"] = entry.version
+    if entry.created != entry.modified:
+        out["c"] = entry.created
+    if entry.written != entry.modified:
+        out["w"] = entry.written
+    if entry.prior_modified is not None:
+        out["pm"] = entry.prior_modified
+    if entry.mode != (FOLDER_MODE if entry.is_folder else FILE_MODE):
+        out["mode"] = entry.mode
+    if entry.content_type:
+        out["type"] = entry.content_type
+    if entry.sha1:
+        out["sha1"] = entry.sha1
+    if entry.properties:
+        out["props"] = entry.properties
+    if entry.extents is not None:
+        out["extents"] = entry.extents
+    if entry.origin:
+        out["origin"] = entry.origin
+    return out
+
+
+def decode_attributes(name: str, object_id: str, known: Mapping[str, Any]) -> Entry:
+    get, modified, is_folder = known.get, known["m"], "d" in known
+    return Entry(
+        name,
+        object_id,
+        get("i", object_id),
+        get("v", object_id),
+        is_folder,
+        known["s"],
+        get("c", modified),
+        modified,
+        get("w", modified),
+        get("pm"),
+        known["p"],
+        get("mode", FOLDER_MODE if is_folder else FILE_MODE),
+        get("type"),
+        get("sha1"),
+        get("props") or {},
+        tuple(Extent(*each) for each in known["extents"]) if "extents" in known else None,
+        Origin(*known["origin"]) if "origin" in known else None,
+    )
+
+
+def object_metadata(entry: Entry, size: int | None, volume_id: str) -> dict[str, str]:
+    """The thirteen attributes of an object of `size` bytes; eleven while that is unknown."""
+    attributes = {
+        "filetype": "DIRECTORY" if entry.is_folder else "REGULARFILE",
+        "filesize": size,
+        "fsid": volume_id,
+        "fileid": entry.file_id,
+        "mode": entry.mode,
+        "numlinks": 2 if entry.is_folder else 1,
+        "owner": 0,
+        "group": 0,
+        "atime": entry.written,
+        "ctime": entry.created,
+        "chgtime": entry.written,
+        "mtime": entry.modified,
+        "spaceused": size,
+    }
+    return {key: str(value) for key, value in attributes.items() if value is not None}
+
+
+def stated_as_folder(metadata: Metadata) -> bool | None:
+    """Whether the attributes call an object a directory; None if they do not say."""
+    return {"DIRECTORY": True, "REGULARFILE": False}.get(metadata.get("filetype", "").upper())
+
+
+def entry_from_object(dirent: Dirent, info: ObjectInfo, *, is_folder: bool) -> Entry:
+    """Describe an entry from its object alone, whose own length and date fill any gaps."""
+
+    def number(key: str, default: int) -> int:
+        try:
+            value = int(float(info.metadata[key]))
+        except (KeyError, ValueError, OverflowError):
+            return default
+        return value if 0 <= value < 1 << 37 else default
+
+    modified = number("mtime", int(info.modified))
+    return Entry(
+        name=dirent.name,
+        object_id=dirent.object_id,
+        file_id=dirent.object_id,
+        version=dirent.object_id,
+        is_folder=is_folder,
+        size=0 if is_folder else info.size,
+        created=number("ctime", modified),
+        modified=modified,
+        written=number("chgtime", modified),
+        mode=stat.S_IMODE(number("mode", FOLDER_MODE if is_folder else FILE_MODE) & 0xFFFF),
+    )

@@ -1,0 +1,127 @@
+"""The working parts of an open volume, wired together, started and stopped in order."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Final, Self, TypeVar
+
+from davs3.content import PageCache
+from davs3.errors import Davs3Error, NotAllowed
+from davs3.store import Store, Unconditional, open_store
+from davs3.volume import opening
+from davs3.volume.checkpoint import Checkpointer
+from davs3.volume.clock import Clock
+from davs3.volume.committer import Committer, Operation
+from davs3.volume.data import Data
+from davs3.volume.journal import Journal
+from davs3.volume.pacer import Pacer
+from davs3.volume.reader import Reader
+from davs3.volume.rebuild import Rebuilder
+from davs3.volume.trash import Trash
+from davs3.volume.trimming import Trimmer
+from davs3.volume.turns import Turns
+from davs3.volume.upkeep import Upkeep
+from davs3.volume.view import View
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+DEFAULT_CACHE_SIZE: Final = 10 << 30
+
+
+class Engine:
+    def __init__(
+        self,
+        store: Store,
+        *,
+        clock: Clock | None = None,
+        read_only: bool = False,
+        resident: bool = False,
+        paced: bool = True,
+        cache_dir: Path | None = None,
+        cache_size: int = 0,
+    ) -> None:
+        """Open the volume in `store`.
+
+        A `resident` process is a server: it takes the read lease and does the upkeep.
+        Unless `paced`, checkpoints happen only when asked for, and at the end.
+        """
+        self.store = store
+        self.clock = clock = clock or Clock()
+        self.read_only = read_only
+        identity = opening.prepare(store, clock.now(), read_only=read_only)
+        self.volume_id = identity.volume_id or ""
+        self.journal = Journal(store, clock, take_lease=resident and not read_only)
+        self.journal.replay()
+        self.reader = Reader(store, self.journal, clock, blank=not identity.has_root)
+        # Without a volume id, cached pages could be taken for those of another bucket.
+        self.cache = PageCache(
+            store, cache_dir if self.volume_id else None, cache_size, self.volume_id
+        )
+        self.data = Data(store, self.journal.state, self.cache, self.volume_id, clock)
+        self.trash = Trash()
+        self.checkpointer = Checkpointer(store, self.journal, self.volume_id, clock)
+        self.trimmer = Trimmer(store, clock)
+        self.rebuilder = Rebuilder(self.reader, self.data, self.trash, self.commit, clock)
+        self._committer = Committer(self.journal, self.reader, Turns(store, clock), clock)
+        self._pacer = Pacer(self.journal, self.checkpointer, read_only=read_only) if paced else None
+
+        self._closing = ExitStack()  # Unwound from the bottom up.
+        self._closing.callback(store.close)
+        self._closing.callback(self.data.close)
+        self._closing.callback(self._settle)
+        self._closing.callback(self.rebuilder.close)
+        if resident and not read_only:
+            self._closing.callback(Upkeep({"trimming the journal": self.trimmer.run}).stop)
+
+    @classmethod
+    def open(
+        cls, location: str, endpoint_url: str | None, *, single_server: bool, **options: Any
+    ) -> Self:
+        store = open_store(location, endpoint_url)
+        try:
+            return cls(Unconditional(store) if single_server else store, **options)
+        except BaseException:
+            store.close()
+            raise
+
+    def refresh(self) -> None:
+        """Take in every write that any server has acknowledged."""
+        self.journal.refresh()
+        self._committer.take_lease()
+
+    def look(self, function: Callable[[View], T]) -> T:
+        self.refresh()
+        return self.reader.look(function)
+
+    def rehearse(self, operation: Operation[T]) -> T:
+        """Raise what committing `operation` would raise now, before anything is uploaded."""
+        self._require_writable()
+        return self._committer.rehearse(operation)
+
+    def commit(self, operation: Operation[T]) -> T:
+        self._require_writable()
+        if self._pacer:
+            self._pacer.wait_for_room()
+        return self._committer.commit(operation)
+
+    def close(self) -> None:
+        self._closing.close()
+
+    def _require_writable(self) -> None:
+        if self.read_only:
+            raise NotAllowed("the volume is read-only")
+
+    def _settle(self) -> None:
+        try:
+            try:
+                self._committer.close()
+            finally:
+                if self._pacer:
+                    self._pacer.stop()
+            if not self.read_only:
+                self.checkpointer.run()
+        except Davs3Error as error:
+            log.warning("no final checkpoint; the journal keeps every change: %s", error)

@@ -1,0 +1,61 @@
+"""Names and paths: which are allowed, and when two are the same."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Final
+
+from davs3.errors import Invalid
+
+Path = tuple[str, ...]
+"""The names from the root down. The root is `()`."""
+
+PathLike = str | Sequence[str]
+
+MAX_NAME_BYTES: Final = 255
+MAX_DEPTH: Final = 256
+
+UNLISTABLE: Final = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+"""The characters that XML 1.0 cannot carry, even escaped."""
+
+
+def name_key(name: str) -> str:
+    """What all spellings of one name have in common."""
+    return unicodedata.normalize("NFC", name)
+
+
+def path_key(path: Path) -> Path:
+    return tuple(map(name_key, path))
+
+
+def to_path(path: PathLike) -> Path:
+    """Check a path given as `/a/b` or as its names, or raise `Invalid`."""
+    names = [name for name in path.split("/") if name] if isinstance(path, str) else path
+    if len(names) > MAX_DEPTH:
+        raise Invalid(f"a path can be at most {MAX_DEPTH} folders deep")
+    return tuple(map(_checked, names))
+
+
+def _checked(name: str) -> str:
+    if name in ("", ".", ".."):
+        raise Invalid(f"{name!r} cannot be a name")
+    if "/" in name:
+        raise Invalid(f"a name cannot hold a slash: {name!r}")
+    if found := UNLISTABLE.search(name):
+        if unicodedata.category(found[0]) == "Cs":
+            raise Invalid(f"a name must be valid UTF-8: {name!r}")
+        raise Invalid(f"a name cannot hold U+{ord(found[0]):04X}, which XML cannot list: {name!r}")
+    # macOS sends names decomposed, which can take one that fits past the limit.
+    for spelling in (name, name_key(name)):
+        if len(spelling.encode()) <= MAX_NAME_BYTES:
+            return spelling
+    raise Invalid(f"a name can be at most {MAX_NAME_BYTES} bytes long, not {len(name.encode())}")
+
+
+def show(path: Path) -> str:
+    return "/" + "/".join(path)
+
+
+def is_within(path: Path, folder: Path) -> bool:
+    """Whether `path` is `folder` or lies beneath it. Both must be keys."""
+    return path[: len(folder)] == folder

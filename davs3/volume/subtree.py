@@ -1,0 +1,66 @@
+"""A folder and everything beneath it, as of one moment."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from davs3.errors import Damaged, OverLimit
+from davs3.objlayout import Entry
+from davs3.parallel import in_parallel
+from davs3.volume.directory import Directory
+from davs3.volume.paths import Path, show
+from davs3.volume.reader import Reader
+from davs3.volume.view import View
+
+
+class Folder(NamedTuple):
+    path: Path
+    """From the top of the subtree."""
+    entry: Entry
+    members: list[Entry]
+
+
+@dataclass(frozen=True, slots=True)
+class Subtree:
+    top: Entry
+    folders: list[Folder]
+    """Each before those that it holds. Empty if `top` is a file."""
+
+
+def shallow(top: Entry) -> Subtree:
+    """An entry without its members."""
+    return Subtree(top, [Folder((), top, [])] if top.is_folder else [])
+
+
+def snapshot(reader: Reader, path: Path, limit: float = math.inf) -> Subtree:
+    """Everything from `path` down, or `OverLimit` if that is more than `limit` entries."""
+    held: list[Directory] = []
+
+    def load(folder: Entry) -> list[Entry]:
+        directory, members = reader.look(lambda view: (view.hold(folder), view.children(folder)))
+        held.append(directory)
+        return members
+
+    # The walk has to be one step, and would load one directory at a time. So load them first.
+    top = reader.look(lambda view: view.get(path), held)
+    level, seen, count = [top] if top.is_folder else [], {top.object_id}, 0
+    while level:
+        found = [each for members in in_parallel(load, level) for each in members]
+        if (count := count + len(found)) > limit:
+            raise OverLimit(f"{show(path)} holds more than {limit:,} files and folders")
+        level = [each for each in found if each.is_folder and each.object_id not in seen]
+        seen.update(each.object_id for each in level)
+    return reader.look(lambda view: _walk(view, view.get(path)), held)
+
+
+def _walk(view: View, top: Entry) -> Subtree:
+    folders = [Folder((), top, view.children(top))] if top.is_folder else []
+    seen = {top.object_id}
+    for path, _, members in folders:
+        for entry in members:
+            if entry.is_folder:
+                if entry.object_id in seen:
+                    raise Damaged(f"directory object {entry.object_id} is listed in two places")
+                seen.add(entry.object_id)
+                folders.append(Folder((*path, entry.name), entry, view.children(entry)))
+    return Subtree(top, folders)

@@ -1,0 +1,90 @@
+"""Sharing the journal fairly between servers.
+
+Left alone, a busy writer wins every position, since a loser must read before it can try again.
+So a loser writes a fresh value to `davs3/waiting`. A busy writer glances at that object now and
+then, off the commit path, and while it knows of a rival it pauses after every few wins.
+"""
+
+import math
+import random
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Final
+
+from davs3.errors import Davs3Error
+from davs3.objlayout import new_id
+from davs3.store import Store
+from davs3.volume.clock import Clock
+
+WAITING: Final = "davs3/waiting"
+
+_WINS_PER_TURN: Final = 3
+_PAUSE_IN_TRIPS: Final = 3.0
+_RIVAL_REMEMBERED: Final = 2.0
+_GLANCE_EVERY: Final = 0.4
+_CALL_EVERY: Final = 1.0  # Some stores allow one write a second to a key.
+
+
+class Turns:
+    def __init__(self, store: Store, clock: Clock) -> None:
+        self._store = store
+        self._clock = clock
+        self.round_trip = 0.0
+        """A running estimate of what a commit takes."""
+        self._wins = 0
+        self._losses = 0
+        self._rested = False
+        self._last_win = self._rival_seen = self._glanced = self._called = -math.inf
+        self._seen: str | None = None
+
+    def wait(self) -> None:
+        """Call before drawing up a record."""
+        if self._wins >= _WINS_PER_TURN and self._has_rival():
+            self._pause(since=self._last_win)
+            self._wins, self._rested = 0, True
+
+    def won(self, took: float) -> None:
+        now = self._clock.elapsed()
+        back_to_back = now - took - self._last_win < _PAUSE_IN_TRIPS * self.round_trip
+        self.round_trip += (min(took, 1.0) - self.round_trip) / (4 if self.round_trip else 1)
+        self._wins = self._wins + 1 if back_to_back else 1
+        self._losses, self._rested, self._last_win = 0, False, now
+        if self._wins >= _WINS_PER_TURN and now - self._glanced > _GLANCE_EVERY:
+            self._glanced = now
+            _in_background(self._glance)
+
+    def lost(self) -> None:
+        now = self._rival_seen = self._clock.elapsed()
+        self._wins = 0
+        self._losses += 1
+        if self._rested:
+            # We had the last turn. Sit out this one too, so that a third server gets the next.
+            self._rested = False
+            self._pause(since=now)
+        elif self._losses >= 2 and now - self._called > _CALL_EVERY:
+            self._called = now
+            _in_background(self._call)
+
+    def _has_rival(self) -> bool:
+        return self._clock.elapsed() - self._rival_seen < _RIVAL_REMEMBERED
+
+    def _pause(self, since: float) -> None:
+        until = since + _PAUSE_IN_TRIPS * self.round_trip * random.uniform(1.0, 1.3)
+        self._clock.sleep(max(0.0, until - self._clock.elapsed()))
+
+    def _call(self) -> None:
+        self._seen = self._store.put(WAITING, new_id().encode())
+
+    def _glance(self) -> None:
+        etag = self._store.head(WAITING).etag
+        if etag != self._seen:
+            self._seen, self._rival_seen = etag, self._clock.elapsed()
+
+
+def _in_background(hint: Callable[[], None]) -> None:
+    def run() -> None:
+        with suppress(Davs3Error):
+            hint()
+
+    threading.Thread(target=run, name="davs3-turns", daemon=True).start()

@@ -1,0 +1,302 @@
+"""The file system, as a library."""
+
+import io
+import os
+import pathlib
+import uuid
+from collections.abc import Generator
+from typing import Protocol, Self
+
+from davs3.errors import Invalid, IsFolder, NotFolder
+from davs3.objlayout import Entry
+from davs3.volume import copying, locking, subtree, tree, writing
+from davs3.volume.committer import Operation
+from davs3.volume.engine import DEFAULT_CACHE_SIZE, Engine
+from davs3.volume.guard import UNGUARDED, Guard
+from davs3.volume.locking import Granted
+from davs3.volume.paths import Path, PathLike, path_key, show, to_path
+from davs3.volume.records import Lock
+from davs3.volume.transaction import Transaction
+from davs3.volume.tree import Attributes, Written
+from davs3.volume.view import View
+from davs3.volume.writing import Staged
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+class Volume:
+    """A tree of files in a bucket or a folder, which threads and processes may share.
+
+    Every method that changes something is one atomic commit, durable when it returns, and every
+    method sees all that was acknowledged before it was called. Paths are `/a/b` or `("a", "b")`.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        """Use `Volume.open`."""
+        self._engine = engine
+
+    @classmethod
+    def open(
+        cls,
+        location: str | os.PathLike[str],
+        *,
+        endpoint_url: str | None = None,
+        read_only: bool = False,
+        single_server: bool = False,
+        cache_dir: str | os.PathLike[str] | None = None,
+        cache_size: int = DEFAULT_CACHE_SIZE,
+    ) -> Self:
+        """Open `s3://bucket[/prefix]` or a folder. An empty one becomes a volume.
+
+        `single_server` promises that no other process writes, for stores without conditional
+        puts. Without a `cache_dir`, nothing is kept on the local disk.
+        """
+        engine = Engine.open(
+            os.fspath(location),
+            endpoint_url,
+            single_server=single_server,
+            read_only=read_only,
+            cache_dir=pathlib.Path(cache_dir) if cache_dir else None,
+            cache_size=cache_size,
+        )
+        return cls(engine)
+
+    def close(self) -> None:
+        """Finish what is under way, and checkpoint."""
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        self.close()
+
+    @property
+    def read_only(self) -> bool:
+        return self._engine.read_only
+
+    def stat(self, path: PathLike) -> Entry:
+        names = to_path(path)
+        return self._engine.look(lambda view: view.get(names))
+
+    def entries(self, path: PathLike = "/") -> list[Entry]:
+        """What a folder holds, in no particular order."""
+        names = to_path(path)
+
+        def children(view: View) -> list[Entry]:
+            folder = view.get(names)
+            if not folder.is_folder:
+                raise NotFolder(f"{show(names)} is a file")
+            return view.children(folder)
+
+        return self._engine.look(children)
+
+    def stream(
+        self, file: PathLike | Entry, start: int = 0, end: int | None = None
+    ) -> Generator[bytes, None, None]:
+        """The bytes from `start` up to `end` of one version of a file, as they arrive."""
+        entry = file if isinstance(file, Entry) else self.stat(file)
+        if entry.is_folder:
+            raise IsFolder(f"{entry.name} is a folder")
+        _require_range(start, start if end is None else end)
+        return self._engine.data.read(
+            entry, start, entry.size if end is None else min(end, entry.size)
+        )
+
+    def read(self, file: PathLike | Entry, start: int = 0, end: int | None = None) -> bytes:
+        return b"".join(self.stream(file, start, end))
+
+    def write(
+        self,
+        path: PathLike,
+        content: bytes | Readable,
+        *,
+        length: int | None = None,
+        content_type: str | None = None,
+        modified: int | None = None,
+        guard: Guard = UNGUARDED,
+    ) -> Written:
+        """Create or replace a file. What it held before goes to the trash."""
+        names, trash = to_path(path), self._engine.trash
+        if content_type and not (content_type.isascii() and len(content_type) <= 255):
+            raise Invalid("a content type is at most 255 ASCII characters")
+        staged = self._stage(names, content, length, guard, create=True)
+        return self._commit_staged(
+            staged,
+            lambda t: writing.replace_content(
+                t, trash, names, staged, guard, content_type=content_type, modified=modified
+            ),
+        )
+
+    def write_at(
+        self,
+        path: PathLike,
+        offset: int | None,
+        content: bytes | Readable,
+        *,
+        length: int | None = None,
+        create: bool = False,
+        modified: int | None = None,
+        guard: Guard = UNGUARDED,
+    ) -> Written:
+        """Write into a file. A negative `offset` counts from its end, and None appends."""
+        names, trash = to_path(path), self._engine.trash
+        staged = self._stage(names, content, length, guard, create=create)
+        written = self._commit_staged(
+            staged,
+            lambda t: writing.write_range(
+                t, trash, names, offset, staged, guard, create=create, modified=modified
+            ),
+        )
+        self._engine.rebuilder.consider(names, written.entry)
+        return written
+
+    def truncate(self, path: PathLike, size: int, *, guard: Guard = UNGUARDED) -> Entry:
+        """Cut a file to `size`, or extend it with zeros that take no space."""
+        names, trash = to_path(path), self._engine.trash
+        _require_range(0, size)
+        empty = self._engine.data.stage_empty()
+        return self._reshape(names, lambda t: writing.truncate(t, trash, names, size, empty, guard))
+
+    def punch_hole(
+        self, path: PathLike, start: int, end: int, *, guard: Guard = UNGUARDED
+    ) -> Entry:
+        """Make the bytes from `start` up to `end` read as zeros. The size stays."""
+        names, trash = to_path(path), self._engine.trash
+        _require_range(start, end)
+        return self._reshape(
+            names, lambda t: writing.punch_hole(t, trash, names, start, end, guard)
+        )
+
+    def make_folder(
+        self, path: PathLike, *, parents: bool = False, guard: Guard = UNGUARDED
+    ) -> Entry:
+        """With `parents`, missing folders above it are made too, and it may exist already."""
+        names, make = to_path(path), tree.make_folders if parents else tree.make_folder
+        return self._engine.commit(lambda t: make(t, names, guard))
+
+    def remove(self, path: PathLike, *, guard: Guard = UNGUARDED) -> None:
+        """Move a file, or a folder with all that it holds, to the trash."""
+        names, trash = to_path(path), self._engine.trash
+        self._engine.commit(lambda t: tree.remove(t, trash, names, guard))
+
+    def move(
+        self,
+        source: PathLike,
+        target: PathLike,
+        *,
+        overwrite: bool = False,
+        modified: int | None = None,
+        guard: Guard = UNGUARDED,
+    ) -> Written:
+        old, new, trash = to_path(source), to_path(target), self._engine.trash
+        written = self._engine.commit(
+            lambda t: tree.move(t, trash, old, new, guard, overwrite=overwrite, modified=modified)
+        )
+        self._engine.rebuilder.consider(new, written.entry)
+        return written
+
+    def copy(
+        self,
+        source: PathLike,
+        target: PathLike,
+        *,
+        overwrite: bool = False,
+        deep: bool = True,
+        modified: int | None = None,
+        guard: Guard = UNGUARDED,
+    ) -> Written:
+        """Copy a file or folder as it is at one moment. Unless `deep`, a folder comes empty."""
+        old, new, engine = to_path(source), to_path(target), self._engine
+
+        def check(transaction: Transaction) -> None:
+            transaction.get(old)
+            tree.check_apart(old, new)
+            tree.check_target(transaction, new, guard, overwrite=overwrite)
+
+        def publish(transaction: Transaction) -> Written:
+            writing.check_age(transaction, began)
+            tree.check_target(transaction, new, guard, overwrite=overwrite)
+            return tree.link(transaction, engine.trash, new, copy.top, modified)
+
+        engine.refresh()
+        engine.rehearse(check)
+        began = engine.clock.now()
+        original = subtree.snapshot(engine.reader, old) if deep else subtree.shallow(self.stat(old))
+        copy = copying.Copy(engine.store, engine.data, original, int(began))
+        copy.store()
+        with engine.data.dropped_if_refused(copy.object_ids):
+            return engine.commit(publish)
+
+    def set_attributes(
+        self, path: PathLike, attributes: Attributes, *, guard: Guard = UNGUARDED
+    ) -> Entry:
+        """Change dates, mode and properties together. The ETag stays."""
+        names = to_path(path)
+        return self._engine.commit(lambda t: tree.set_attributes(t, names, attributes, guard))
+
+    def lock(
+        self,
+        path: PathLike,
+        seconds: float,
+        *,
+        shared: bool = False,
+        deep: bool = False,
+        owner: str = "",
+        guard: Guard = UNGUARDED,
+    ) -> Granted:
+        """Take an advisory lock. A free path becomes an empty file."""
+        names, engine = to_path(path), self._engine
+        token = f"opaquelocktoken:{uuid.uuid4()}"
+        wanted = Lock(token, path_key(names), 0, shared, deep, guard.user, owner)
+        empty = engine.data.stage_empty()
+
+        def acquire(t: Transaction) -> Granted:
+            def create() -> None:
+                writing.replace_content(t, engine.trash, names, empty, guard)
+
+            return locking.acquire(t, wanted, seconds, guard, create)
+
+        return engine.commit(acquire)
+
+    def refresh_lock(self, path: PathLike, seconds: float, *, guard: Guard) -> Lock:
+        """Let the lock whose token is in `guard` run for `seconds` from now."""
+        names = to_path(path)
+        return self._engine.commit(lambda t: locking.refresh(t, names, seconds, guard))
+
+    def unlock(self, path: PathLike, *, guard: Guard) -> None:
+        """Release the lock whose token is in `guard`."""
+        names = to_path(path)
+        self._engine.commit(lambda t: locking.release(t, names, guard))
+
+    def locks(self, path: PathLike | None = None) -> list[Lock]:
+        """The locks that cover `path`, or all of them."""
+        names = None if path is None else to_path(path)
+        return self._engine.look(
+            lambda view: view.locks() if names is None else view.locks_on(names)
+        )
+
+    def _stage(
+        self, path: Path, content: bytes | Readable, length: int | None, guard: Guard, create: bool
+    ) -> Staged:
+        old = self._engine.rehearse(lambda t: writing.check_writable(t, path, guard, create=create))
+        if isinstance(content, bytes | bytearray | memoryview):
+            length = len(content) if length is None else length
+            content = io.BytesIO(content)
+        return self._engine.data.stage(content.read, length, old)
+
+    def _commit_staged(self, staged: Staged, operation: Operation[Written]) -> Written:
+        with self._engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
+            return self._engine.commit(operation)
+
+    def _reshape(self, path: Path, operation: Operation[Entry]) -> Entry:
+        entry = self._engine.commit(operation)
+        self._engine.rebuilder.consider(path, entry)
+        return entry
+
+
+def _require_range(start: int, end: int) -> None:
+    if not 0 <= start <= end:
+        raise Invalid(f"{start} to {end} is not a range of bytes")

@@ -2,13 +2,14 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from davs3.store import Store
+from tests.support.dav import ServerProcess
 from tests.support.s3 import Place, S3Place, isolate_environment, moto_server, need, seaweed_server
 
 
@@ -59,3 +60,18 @@ def store(place: Place) -> Iterator[Store]:
     """Each kind of store in turn, empty."""
     with closing(place.open()) as store:
         yield store
+
+
+@pytest.fixture
+def serve(tmp_path: Path) -> Iterator[Callable[..., ServerProcess]]:
+    """Start `davs3 serve ARGS`. Each server gets an empty cache, unless `home` is repeated."""
+    servers: list[ServerProcess] = []
+
+    def start(*args, env=None, home=None, kind=ServerProcess):
+        servers.append(kind(tmp_path / (home or f"server{len(servers)}"), *args, env=env))
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.kill()
+        assert "Traceback" not in server.output, server.output

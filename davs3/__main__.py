@@ -1,0 +1,3 @@
+from davs3.cli import main
+
+main()

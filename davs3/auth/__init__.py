@@ -1,0 +1,1 @@
+"""Who is asking: logins, and the HTTP exchange that proves one."""

@@ -1,0 +1,36 @@
+"""`davs3 ls` and `davs3 mkdir-p`."""
+
+import time
+from typing import Any
+
+import click
+
+from davs3 import config
+from davs3.cli.options import open_volume, store_options
+
+
+@click.command()
+@click.argument("volume")
+@click.argument("path", default="/")
+@click.option("-l", "--long", is_flag=True, help="Show sizes and dates too.")
+@store_options
+def ls(path: str, long: bool, **flags: Any) -> None:
+    """List the folder PATH of VOLUME. Folders end in a slash."""
+    with open_volume(config.load(flags), read_only=True) as volume:
+        found = volume.stat(path)
+        entries = volume.entries(path) if found.is_folder else [found]
+    for entry in sorted(entries, key=lambda each: each.name):
+        name = "".join(c if c.isprintable() else repr(c)[1:-1] for c in entry.name)
+        date = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.modified))
+        details = f"{entry.size:>14,}  {date}  " if long else ""
+        click.echo(f"{details}{name}{'/' * entry.is_folder}")
+
+
+@click.command("mkdir-p")
+@click.argument("volume")
+@click.argument("path")
+@store_options
+def mkdir_p(path: str, **flags: Any) -> None:
+    """Make the folder PATH in VOLUME, and any missing folders above it."""
+    with open_volume(config.load(flags), read_only=False) as volume:
+        volume.make_folder(path, parents=True)

@@ -1,0 +1,42 @@
+"""Command-line options, made from the table of settings."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from davs3 import config
+from davs3.config import Settings
+from davs3.errors import SetupError
+from davs3.volume import Volume
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def settings_options(*names: str) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for name in reversed(names):
+            row = config.TABLE[name]
+            kind = {"metavar": row["metavar"]} if row["metavar"] else {"is_flag": True}
+            command = click.option(config.flag(name), default=None, help=row["help"], **kind)(
+                command
+            )
+        return command
+
+    return decorate
+
+
+store_options = settings_options("endpoint_url", "single_server")
+
+
+def open_volume(settings: Settings, *, read_only: bool) -> Volume:
+    """The volume, for a command that may run beside live servers."""
+    if read_only and isinstance(settings.volume, Path) and not settings.volume.exists():
+        raise SetupError(f"there is no volume at {settings.volume}; check the path")
+    return Volume.open(
+        settings.volume,
+        endpoint_url=settings.endpoint_url,
+        single_server=settings.single_server,
+        read_only=read_only,
+    )

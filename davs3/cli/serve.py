@@ -1,0 +1,88 @@
+"""`davs3 serve`."""
+
+import signal
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from davs3 import app, config
+from davs3.auth.users import Users
+from davs3.cli.options import settings_options
+from davs3.config import Settings
+from davs3.server import Server
+
+
+@click.command()
+@click.argument("volume", required=False)
+@settings_options(*(name for name in config.TABLE if name != "volume"))
+@click.option(
+    "--config",
+    "config_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Read settings from a file such as wsgidav.yaml.",
+)
+def serve(config_file: Path | None, **flags: Any) -> None:
+    """Serve VOLUME as a network drive.
+
+    VOLUME is s3://bucket[/prefix] or a folder; without it, a folder in your data directory.
+    An empty one becomes a volume.
+    """
+    settings = config.load(flags, config_file)
+    server = Server(settings.host, settings.port)
+    with ExitStack() as closing:
+        server.prepare()
+        closing.callback(server.stop)
+        users = app.load_users(settings)
+        engine = app.open_engine(settings)
+        closing.callback(engine.close)
+        server.wsgi_app = app.App(engine, users)
+        _run(server, _welcome(settings, server.bind_addr[1], users))
+
+
+def _run(server: Server, welcome: str) -> None:
+    """Serve until SIGTERM or Ctrl-C, then finish the requests under way."""
+    stopping = threading.Event()
+
+    def stop(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # A second one ends it at once, losing nothing.
+        stopping.set()
+
+    def serve_then_stop() -> None:
+        try:
+            server.serve()
+        finally:
+            stopping.set()
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    threading.Thread(target=serve_then_stop, name="davs3-accept").start()
+    try:
+        click.echo(welcome)
+        # With a time-out, since a signal that another thread receives does not end the wait.
+        while not stopping.wait(0.2):
+            pass
+    finally:
+        server.stop()
+
+
+def _welcome(settings: Settings, port: int, users: Users | None) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+    if users is None:
+        login = "none; anyone who can reach the port is let in"
+    elif settings.user:
+        login = settings.user
+    else:
+        login = f"{', '.join(users.names)} (to get a new one, delete {settings.users_file})"
+    return f"""\
+Serving {settings.volume}{" read-only" * settings.read_only} at {url}
+Login: {login}
+
+To mount it:
+  macOS    Finder > Go > Connect to Server > {url}
+  Windows  net use Z: {url}
+  Linux    sudo mount -t davfs {url} /mnt"""

@@ -1,0 +1,177 @@
+"""The one table of settings, and where their values come from.
+
+A flag beats the environment (`DAVS3_` and the name in capitals), which beats the file.
+"""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Final
+
+import platformdirs
+
+from davs3.errors import SetupError
+from davs3.textfiles import as_mapping, read_yaml, refuse_unknown
+from davs3.volume.engine import DEFAULT_CACHE_SIZE
+
+SECTION: Final = "davs3"
+"""Where the settings stand in a WsgiDAV configuration, but for those in `_SHARED`."""
+
+_SHARED: Final = ("host", "port")
+_WIRING: Final = ("provider_mapping", "middleware_stack", "hotfixes", "verbose", "server_args")
+"""What stock `wsgidav` needs to find davs3. `davs3 serve` passes over it."""
+
+_SIZE = re.compile(r"([0-9]+(?:\.[0-9]+)?) *(?:([kmgtp])(?:i?b)?|b)?", re.IGNORECASE)
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("it must be text, in quotes if it looks like something else")
+    return value.strip()
+
+
+def switch(value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("it must be true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def port_number(value: object) -> int:
+    if not re.fullmatch(r"[0-9]{1,5}", str(value).strip()) or int(str(value)) > 65535:
+        raise ValueError("it must be a number from 0 to 65535")
+    return int(str(value))
+
+
+def size(value: object) -> int:
+    if not (found := _SIZE.fullmatch(str(value).strip())):
+        raise ValueError("it must be a size such as 500M or 10GiB")
+    return int(float(found[1]) * 1024 ** " kmgtp".index((found[2] or " ").lower()))
+
+
+def file_path(value: object) -> Path:
+    return Path(os.path.expanduser(text(value)))
+
+
+def location(value: object) -> str | Path:
+    return text(value) if "://" in text(value) else file_path(value)
+
+
+def _setting(
+    parse: Callable[[object], object], metavar: str, help: str, default: Callable[[], Any]
+) -> Any:
+    return field(
+        default_factory=default, metadata={"parse": parse, "metavar": metavar, "help": help}
+    )
+
+
+def _switch(help: str) -> Any:
+    return _setting(switch, "", help, lambda: False)
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    volume: str | Path = _setting(
+        location,
+        "VOLUME",
+        "s3://bucket[/prefix], or a folder.",
+        lambda: platformdirs.user_data_path("davs3") / "volume",
+    )
+    endpoint_url: str | None = _setting(
+        text, "URL", "The S3 server, if it is not AWS.", lambda: None
+    )
+    single_server: bool = _switch(
+        "Promise that no other process writes to the volume, for stores without conditional PUT."
+    )
+    host: str = _setting(text, "H", "The address to listen on (127.0.0.1).", lambda: "127.0.0.1")
+    port: int = _setting(port_number, "P", "The port (8080); 0 picks a free one.", lambda: 8080)
+    cache_dir: Path = _setting(
+        file_path,
+        "DIR",
+        "Where to keep cached pages. It can be deleted at any time.",
+        lambda: platformdirs.user_cache_path("davs3"),
+    )
+    cache_size: int = _setting(
+        size, "SIZE", "The most that the cache takes on disk (10GiB).", lambda: DEFAULT_CACHE_SIZE
+    )
+    anonymous: bool = _switch("Ask for no login.")
+    user: str | None = _setting(
+        text, "NAME", "The one login, with its password in DAVS3_PASSWORD.", lambda: None
+    )
+    users_file: Path = _setting(
+        file_path,
+        "FILE",
+        "The logins, unless --anonymous or --user is given.",
+        lambda: platformdirs.user_config_path("davs3") / "users.yaml",
+    )
+    read_only: bool = _switch("Refuse every change, and write nothing to the volume.")
+
+
+TABLE: Final = {each.name: each.metadata for each in fields(Settings)}
+
+_LOGIN: Final = {"anonymous", "user"}
+
+
+def flag(name: str) -> str:
+    return "VOLUME" if name == "volume" else "--" + name.replace("_", "-")
+
+
+def load(flags: Mapping[str, object], config_file: Path | None = None) -> Settings:
+    """The settings for a command, given its flags (None where absent)."""
+    if config_file is None:
+        return _merge({}, flags)
+    content = read_yaml(config_file)
+    if misplaced := [key for key in content if key in TABLE and key not in _SHARED]:
+        raise SetupError(f"{misplaced[0]!r} in {config_file} belongs indented under '{SECTION}:'")
+    refuse_unknown(content, (*_SHARED, SECTION, *_WIRING), str(config_file))
+    return _merge(_from_file(content, config_file), flags)
+
+
+def from_wsgidav(config: Mapping[str, Any]) -> Settings:
+    """The settings in a configuration that WsgiDAV has read."""
+    return _merge(_from_file(config, Path(config.get("_config_file") or "configuration")), {})
+
+
+def _from_file(content: Mapping[str, Any], path: Path) -> dict[str, object]:
+    section = as_mapping(content.get(SECTION), f"'{SECTION}' in {path}")
+    if misplaced := [key for key in section if key in _SHARED]:
+        raise SetupError(f"{misplaced[0]!r} in {path} belongs at the top, not under '{SECTION}:'")
+    refuse_unknown(section, [name for name in TABLE if name not in _SHARED], str(path))
+    given = section | {name: content.get(name) for name in _SHARED}
+    values = _parsed(given, lambda name: f"{name!r} in {path}")
+    return {
+        name: path.parent / value if isinstance(value, Path) else value
+        for name, value in values.items()
+    }
+
+
+def _merge(from_file: dict[str, object], flags: Mapping[str, object]) -> Settings:
+    def variable(name: str) -> str:
+        return f"DAVS3_{name.upper()}"
+
+    environment = _parsed(
+        {name: os.environ.get(variable(name)) or None for name in TABLE}, variable
+    )
+    values: dict[str, Any] = {}
+    for layer in (from_file, environment, _parsed(flags, flag)):
+        # A login chosen on the command line replaces the file's, of whichever kind.
+        if any(layer.get(name) for name in _LOGIN):
+            values = {name: value for name, value in values.items() if name not in _LOGIN}
+        values |= layer
+    settings = Settings(**values)
+    if settings.anonymous and settings.user:
+        raise SetupError("--anonymous and --user contradict each other; give only one")
+    return settings
+
+
+def _parsed(given: Mapping[str, object], describe: Callable[[str], str]) -> dict[str, object]:
+    values = {}
+    for name, value in given.items():
+        try:
+            if value is not None:
+                values[name] = TABLE[name]["parse"](value)
+        except ValueError as error:
+            raise SetupError(f"{describe(name)} cannot be {value!r}: {error}") from None
+    return values

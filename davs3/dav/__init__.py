@@ -1,0 +1,1 @@
+"""WebDAV's verbs and extensions, a file each, and what they share."""

@@ -1,0 +1,164 @@
+"""A request's body, which ends only where the client said it would.
+
+WSGI servers report a dropped connection as the end of the input. Here it is an error, so that
+half an upload is never taken for a file.
+"""
+
+import re
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from http import HTTPStatus
+from typing import Any, BinaryIO, Final
+
+from cheroot.server import ChunkedRFile
+from wsgidav.dav_error import DAVError
+
+from davs3.errors import Invalid
+from davs3.resources import Environ
+
+SEND_CONTINUE: Final = "davs3.send_continue"
+"""In the environ, if the client waits for `100 Continue` before it sends the body."""
+IMPATIENTLY: Final = "davs3.impatiently"
+"""In the environ, if the server has one: a context in which reads soon time out."""
+
+_BLOCK: Final = 1 << 18
+_LONGEST_LINE: Final = 4096
+_MOST_TRAILERS: Final = 64
+_NUMBER = re.compile(r"[0-9]{1,18}")
+_CHUNK_SIZE = re.compile(rb"([0-9a-fA-F]{1,15})[ \t]*(;[^\r\n]*)?\r\n")
+
+
+class Body:
+    def __init__(self, environ: Environ) -> None:
+        self._environ = environ
+        stream: Any = environ["wsgi.input"]
+        self._chunks = _Chunks(stream.rfile) if isinstance(stream, ChunkedRFile) else None
+        self._read: Callable[[int], bytes] = self._chunks.read if self._chunks else stream.read
+        self.received = 0
+        self.is_broken = False
+        """Whether the connection has lost its framing, and cannot carry another request."""
+        self._flaw: str | None = None
+        self.length: int | None = None
+        """What the client announced."""
+        if "HTTP_TRANSFER_ENCODING" not in environ:
+            self.length = self._announced("CONTENT_LENGTH", "Content-Length") or 0
+        elif not (self._chunks or environ.get("wsgi.input_terminated")):
+            self._flaw = "this connection cannot carry a chunked body"
+        else:
+            # Finder streams in chunks, and gives the file's size in this header.
+            self.length = self._announced(
+                "HTTP_X_EXPECTED_ENTITY_LENGTH", "X-Expected-Entity-Length"
+            )
+        self.is_finished = self.length == 0 and not self._chunks and not self._flaw
+
+    @classmethod
+    def of(cls, environ: Environ) -> "Body":
+        body: Body = environ.get("davs3.body") or environ.setdefault("davs3.body", cls(environ))
+        return body
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether the client is still waiting to be told to send it."""
+        return SEND_CONTINUE in self._environ
+
+    def read(self, size: int) -> bytes:
+        """Up to `size` bytes, and none once the whole body has come."""
+        if self.is_finished:
+            return b""
+        try:
+            return self._read_some(size)
+        except TimeoutError:
+            self.is_broken = True
+            raise DAVError(HTTPStatus.REQUEST_TIMEOUT, "the body stopped arriving") from None
+        except (OSError, Invalid) as error:
+            self.is_broken = True
+            raise Invalid(f"the body broke off after {self.received} bytes: {error}") from None
+
+    def read_all(self, limit: int) -> bytes:
+        data = bytearray()
+        while (self.length or 0) <= limit and len(data) <= limit:
+            if not (chunk := self.read(_BLOCK)):
+                return bytes(data)
+            data += chunk
+        raise DAVError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the body is over {limit} bytes")
+
+    def discard(self, limit: float) -> None:
+        """Read and drop what is left, if that is no more than `limit` bytes."""
+        stop = self.received + limit
+        if self.is_broken or (self.length or 0) > stop:
+            return
+        with suppress(Invalid, DAVError):
+            while self.received <= stop and self.read(_BLOCK):
+                pass
+
+    def _read_some(self, size: int) -> bytes:
+        if self._flaw:
+            raise Invalid(self._flaw)
+        if send_continue := self._environ.pop(SEND_CONTINUE, None):
+            send_continue()
+        if self.length == self.received:
+            # Finder may leave out the last, empty chunk; what else it sends would be too much.
+            self.is_finished = True
+            self.is_broken = bool(self._chunks and not self._chunks.finish(self._environ))
+            return b""
+        data = self._read(size if self.length is None else min(size, self.length - self.received))
+        self.received += len(data)
+        if not data and self.length is not None:
+            raise Invalid(f"{self.length} were announced")
+        self.is_finished = not data or (self.received == self.length and not self._chunks)
+        return data
+
+    def _announced(self, key: str, header: str) -> int | None:
+        text = self._environ.get(key)
+        if text and not _NUMBER.fullmatch(text):
+            self._flaw = f"{header} is not a number"
+            return None
+        return int(text) if text else None
+
+
+class _Chunks:
+    """Decodes the chunked coding. Cheroot's decoder holds each chunk whole, however large."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._left = 0
+        self._is_open = False
+
+    def read(self, size: int) -> bytes:
+        if not self._left and not self._begin_chunk():
+            return b""
+        data = self._stream.read(min(size, self._left))
+        if not data:
+            raise Invalid("a chunk is cut short")
+        self._left -= len(data)
+        return data
+
+    def finish(self, environ: Environ) -> bool:
+        """Take the last chunk, and say whether it came. More data is an error."""
+        with environ.get(IMPATIENTLY, nullcontext)():
+            try:
+                more = self.read(1)
+            except (OSError, _Ended):
+                return False
+        if more:
+            raise Invalid("it is longer than was announced")
+        return True
+
+    def _begin_chunk(self) -> bool:
+        if self._is_open and self._line() != b"\r\n":
+            raise Invalid("a chunk is longer than it says")
+        if not (size := _CHUNK_SIZE.fullmatch(self._line())):
+            raise Invalid("a chunk's size is malformed")
+        self._left, self._is_open = int(size[1], 16), True
+        if not self._left and all(self._line() != b"\r\n" for _ in range(_MOST_TRAILERS)):
+            raise Invalid("there are too many trailers")
+        return self._left > 0
+
+    def _line(self) -> bytes:
+        if line := self._stream.readline(_LONGEST_LINE):
+            return line
+        raise _Ended("the last chunk is missing")
+
+
+class _Ended(Invalid):
+    """The client closed the connection between chunks."""

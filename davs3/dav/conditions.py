@@ -1,0 +1,106 @@
+"""A request's preconditions (RFC 9110, section 13, and `If`), to be judged in the commit."""
+
+import re
+from collections.abc import Sequence
+
+from davs3.dav.dates import parse_http_date
+from davs3.dav.ifheader import Condition, parse_if
+from davs3.dav.request import Request
+from davs3.errors import ConditionFailed
+from davs3.objlayout import Entry
+from davs3.resources import Target, quoted_etag
+from davs3.volume import Guard, View
+from davs3.volume.paths import Path, is_within, path_key
+
+_ETAG = re.compile(r'(W/)?("[^"]*"|[^\s,]+)')
+
+
+def guard_for(request: Request, *also: Target) -> Guard:
+    """The request's conditions and lock tokens. `also` is what else it changes."""
+    target = request.target
+    alternatives = [
+        (request.resolve(url.partition("?")[0]) if url else target, url is None, conditions)
+        for url, conditions in parse_if(request.header("If") or "")
+    ]
+    tokens = {c.token for _, _, conditions in alternatives for c in conditions if c.token}
+    # Word has been seen to send its token as UNLOCK would, and old Windows without brackets.
+    if token := request.header("Lock-Token"):
+        tokens.add(token.strip("<> "))
+    touched = [target.path, *(each.path for each in also)]
+
+    def judge(view: View) -> None:
+        _judge_validators(request, view.find(target.path))
+        if alternatives and not any(
+            all(_holds(view, about, c, touched if untagged else ()) for c in conditions)
+            for about, untagged, conditions in alternatives
+        ):
+            raise ConditionFailed("no condition in the If header holds")
+
+    conditional = any(key.startswith("HTTP_IF") for key in request.environ)
+    return Guard(request.user, tokens, judge if conditional else None)
+
+
+def _judge_validators(request: Request, entry: Entry | None) -> None:
+    if (wanted := request.header("If-Match")) is not None:
+        if not matches(wanted, entry, weak=False):
+            raise ConditionFailed("If-Match does not match")
+    elif entry:
+        since = parse_http_date(request.header("If-Unmodified-Since"))
+        if since is not None and entry.modified > since:
+            raise ConditionFailed("it was modified after If-Unmodified-Since")
+    unwanted = request.header("If-None-Match")
+    if unwanted and request.method not in ("GET", "HEAD") and matches(unwanted, entry, weak=True):
+        raise ConditionFailed("If-None-Match matches")
+
+
+def _holds(view: View, about: Target | None, condition: Condition, touched: Sequence[Path]) -> bool:
+    if about is None:
+        return condition.negated
+    if condition.etag:
+        return matches(condition.etag, view.find(about.path), weak=True) != condition.negated
+    if any(lock.token == condition.token for lock in view.locks_on(about.path)):
+        return not condition.negated
+    # Finder lists, untagged, the tokens that it holds inside a folder that it moves.
+    return condition.negated or any(
+        lock.token == condition.token and _is_near(lock.path, touched) for lock in view.locks()
+    )
+
+
+def _is_near(locked: Path, touched: Sequence[Path]) -> bool:
+    return any(is_within(locked, key) or is_within(key, locked) for key in map(path_key, touched))
+
+
+def matches(header: str, entry: Entry | None, *, weak: bool) -> bool:
+    """Whether a list of ETags, or `*`, names this entry. Some clients leave out the quotes."""
+    if entry is None:
+        return False
+    ours = quoted_etag(entry).strip('"')
+    return header.strip() == "*" or any(
+        tag.strip('"') == ours and (weak or not is_weak) for is_weak, tag in _ETAG.findall(header)
+    )
+
+
+def is_not_modified(request: Request, entry: Entry) -> bool:
+    if etags := request.header("If-None-Match"):
+        return matches(etags, entry, weak=True)
+    since = parse_http_date(request.header("If-Modified-Since"))
+    if since is None or entry.is_folder:
+        return False
+    latest = max(entry.modified, entry.written, entry.prior_modified or 0)
+    return _date_names(entry, since) or since > latest
+
+
+def range_applies(request: Request, entry: Entry) -> bool:
+    if not (validator := request.header("If-Range")):
+        return True
+    if not validator.endswith('"') and (date := parse_http_date(validator)) is not None:
+        return _date_names(entry, date)
+    return validator != "*" and matches(validator, entry, weak=False)
+
+
+def _date_names(entry: Entry, date: int) -> bool:
+    """Whether a client that holds this date holds this content.
+
+    Finder validates by date alone, yet dates repeat within a second, and clients set them back.
+    """
+    return date == entry.modified != entry.prior_modified

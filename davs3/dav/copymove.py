@@ -1,0 +1,43 @@
+"""COPY and MOVE (RFC 4918, sections 9.8 and 9.9).
+
+They are all or nothing and never answer 207, which Finder and rclone would take for success.
+"""
+
+from davs3.dav.conditions import guard_for
+from davs3.dav.put import written_response
+from davs3.dav.request import Request
+from davs3.dav.response import Response
+from davs3.errors import Invalid
+
+
+def copy(request: Request) -> Response:
+    source, destination = request.target, request.destination()
+    written = source.volume.copy(
+        source.path,
+        destination.path,
+        overwrite=_overwrite(request),
+        deep=request.depth("0", "infinity") == "infinity",
+        modified=request.client_date(),
+        guard=guard_for(request, destination),
+    )
+    return written_response(request, written)
+
+
+def move(request: Request) -> Response:
+    source, destination = request.target, request.destination()
+    request.require_whole_tree()
+    written = source.volume.move(
+        source.path,
+        destination.path,
+        overwrite=_overwrite(request),
+        modified=request.client_date(),
+        guard=guard_for(request, destination),
+    )
+    return written_response(request, written)
+
+
+def _overwrite(request: Request) -> bool:
+    overwrite = (request.header("Overwrite") or "T").upper()
+    if overwrite not in ("T", "F"):
+        raise Invalid(f"Overwrite must be T or F, not {overwrite!r}")
+    return overwrite == "T"

@@ -1,0 +1,42 @@
+"""Dates on the wire. A listing repeats the same few, so they are remembered."""
+
+import re
+import time
+from datetime import UTC
+from email.utils import formatdate, parsedate_to_datetime
+from functools import lru_cache
+from typing import Final
+
+_EARLIEST: Final = -11_644_473_600  # 1601, where Windows begins
+_LATEST: Final = 253_402_300_799  # the end of 9999
+
+_SECONDS = re.compile(r"(-?[0-9]{1,12})(\.[0-9]*)?")
+
+
+@lru_cache(maxsize=8192)
+def http_date(seconds: int) -> str:
+    return formatdate(_clamped(seconds), usegmt=True)
+
+
+@lru_cache(maxsize=8192)
+def iso_date(seconds: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(_clamped(seconds)))
+
+
+def parse_http_date(text: str | None) -> int | None:
+    try:
+        date = parsedate_to_datetime(text or "")
+        return _clamped(int(date.replace(tzinfo=date.tzinfo or UTC).timestamp()))
+    except (ValueError, OverflowError):
+        return None
+
+
+def parse_any_date(text: str) -> int | None:
+    """Seconds since the epoch, as rclone sends, or an HTTP date, as Windows and Cyberduck do."""
+    if number := _SECONDS.fullmatch(text.strip()):
+        return _clamped(int(number[1]))
+    return parse_http_date(text)
+
+
+def _clamped(seconds: int) -> int:
+    return min(max(seconds, _EARLIEST), _LATEST)

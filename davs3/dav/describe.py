@@ -1,0 +1,101 @@
+"""One entry's `DAV:response`, with the properties that a PROPFIND asks for."""
+
+from collections.abc import Iterable
+from typing import Final, Self
+
+from davs3 import davxml
+from davs3.dav.properties import ALLPROP, LIVE, WINDOWS, Scope
+from davs3.dav.request import Request
+from davs3.dav.response import propstat
+from davs3.errors import Invalid
+from davs3.objlayout import Entry
+
+MAX_NAMES: Final = 256
+
+_FOUND: Final = propstat(200, "\0").split("\0")
+_MISSING: Final = propstat(404, "\0").split("\0")
+
+# Windows asks for everything, and gives up on a folder whose listing passes 1 MB.
+_WINDOWS_AGENT: Final = "Microsoft-WebDAV-MiniRedir"
+_WINDOWS_NEEDS: Final = (
+    "{DAV:}resourcetype",
+    "{DAV:}getcontentlength",
+    "{DAV:}getlastmodified",
+    "{DAV:}creationdate",
+    "{DAV:}getetag",
+)
+
+
+class Describer:
+    def __init__(
+        self,
+        names: Iterable[str],
+        *,
+        everything: bool = False,
+        names_only: bool = False,
+        optional: Iterable[str] = (),
+        terse: bool = False,
+    ) -> None:
+        """`names` are reported even if missing, `optional` ones only where an entry has them.
+
+        `everything` adds all dead properties, and `terse` says that members get fewer.
+        """
+        self._names = list(dict.fromkeys(names))
+        self._everything = everything
+        self._names_only = names_only
+        self._terse = terse
+        required = dict.fromkeys(optional, False) | dict.fromkeys(self._names, True)
+        self._known = required.keys()
+        self._plan = [
+            (
+                name,
+                LIVE[name].read if name in LIVE else None,
+                *davxml.tags(name),
+                davxml.element(name),
+                is_required,
+            )
+            for name, is_required in required.items()
+        ]
+
+    @classmethod
+    def asked_by(cls, request: Request) -> Self:
+        asked = request.xml("{DAV:}propfind")
+        is_windows = request.agent.startswith(_WINDOWS_AGENT)
+        if asked is None:
+            return cls((), everything=True, optional=ALLPROP, terse=is_windows)
+        kinds = [e.tag for e in asked if e.tag in ("{DAV:}prop", "{DAV:}allprop", "{DAV:}propname")]
+        if len(kinds) != 1:
+            raise Invalid("a propfind holds exactly one of prop, allprop and propname")
+        names = [e.tag for part in ("prop", "include") for e in asked.findall(f"{{DAV:}}{part}/*")]
+        if len(names) > MAX_NAMES:
+            raise Invalid(f"a propfind can name at most {MAX_NAMES} properties")
+        if kinds == ["{DAV:}propname"]:
+            return cls((), everything=True, names_only=True, optional=LIVE)
+        if kinds == ["{DAV:}allprop"]:
+            return cls(names, everything=True, optional=ALLPROP, terse=is_windows)
+        return cls(names)
+
+    def for_members(self) -> "Describer":
+        if not self._terse:
+            return self
+        return Describer(self._names, optional=(*_WINDOWS_NEEDS, f"{WINDOWS}Win32FileAttributes"))
+
+    def describe(self, entry: Entry, href: str, scope: Scope) -> str:
+        dead, names_only = entry.properties, self._names_only
+        found = missing = ""
+        for name, read, start, end, empty, is_required in self._plan:
+            if dead and name in dead:
+                found += empty if names_only else davxml.as_element(name, dead[name])
+            elif (content := read(entry, scope) if read else None) is None:
+                missing += empty if is_required else ""
+            else:
+                found += f"{start}{content}{end}" if content and not names_only else empty
+        if dead and self._everything:
+            for name, value in dead.items():
+                if name not in self._known:
+                    found += davxml.element(name) if names_only else davxml.as_element(name, value)
+        if found or not missing:
+            found = f"{_FOUND[0]}{found}{_FOUND[1]}"
+        if missing:
+            missing = f"{_MISSING[0]}{missing}{_MISSING[1]}"
+        return f"<D:response><D:href>{href}</D:href>{found}{missing}</D:response>"

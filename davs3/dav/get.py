@@ -1,0 +1,92 @@
+"""GET and HEAD, with ranges and conditions (RFC 9110, sections 13 and 14)."""
+
+import html
+from http import HTTPStatus
+from typing import Final
+
+from davs3.dav import conditions
+from davs3.dav.ranges import parse_range
+from davs3.dav.request import Request
+from davs3.dav.response import Chunks, Response, validators
+from davs3.objlayout import Entry, new_id
+from davs3.resources import Collection, Member, resource
+from davs3.volume import View
+from davs3.volume.paths import show
+
+# A stored page or image must never run script with the rights of whoever opens it.
+_INERT: Final = {
+    "Content-Security-Policy": "sandbox; default-src 'none'; img-src 'self' data:; "
+    "media-src 'self'; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def get(request: Request) -> Response:
+    guard = conditions.guard_for(request)
+
+    def find(view: View) -> Entry:
+        entry = view.get(request.target.path)
+        guard.check_condition(view)
+        return entry
+
+    entry = request.target.engine.look(find)
+    headers = validators(entry) | {"Cache-Control": "private, no-cache"}
+    if conditions.is_not_modified(request, entry):
+        return Response(HTTPStatus.NOT_MODIFIED, headers)
+    found = resource(request.target, entry, request.environ)
+    if isinstance(found, Collection):
+        headers |= {"Content-Type": "text/html; charset=utf-8", "X-Content-Type-Options": "nosniff"}
+        return Response(HTTPStatus.OK, headers, _index(found))
+    return _content(request, found, headers | _INERT)
+
+
+def _content(request: Request, member: Member, headers: dict[str, str]) -> Response:
+    entry = member.entry
+    headers |= {"Content-Type": member.get_content_type(), "Accept-Ranges": "bytes"}
+    wanted = request.header("Range") if request.method == "GET" else None
+    applies = wanted and conditions.range_applies(request, entry)
+    match parse_range(wanted, entry.size) if wanted and applies else None:
+        case None:
+            headers["Content-Length"] = str(entry.size)
+            if entry.sha1:
+                headers["OC-Checksum"] = f"SHA1:{entry.sha1}"
+            return Response(HTTPStatus.OK, headers, member.stream(0, entry.size))
+        case [(start, end)]:
+            headers["Content-Length"] = str(end - start)
+            headers["Content-Range"] = f"bytes {start}-{end - 1}/{entry.size}"
+            return Response(HTTPStatus.PARTIAL_CONTENT, headers, member.stream(start, end))
+        case ranges:
+            return _multipart(member, ranges, headers)
+
+
+def _multipart(member: Member, ranges: list[tuple[int, int]], headers: dict[str, str]) -> Response:
+    boundary = new_id()
+    heads = [
+        f"--{boundary}\r\nContent-Type: {member.get_content_type()}\r\n"
+        f"Content-Range: bytes {start}-{end - 1}/{member.entry.size}\r\n\r\n".encode()
+        for start, end in ranges
+    ]
+    closing = f"--{boundary}--\r\n".encode()
+
+    def parts() -> Chunks:
+        for head, (start, end) in zip(heads, ranges, strict=True):
+            yield head
+            yield from member.stream(start, end)
+            yield b"\r\n"
+        yield closing
+
+    length = sum(map(len, heads)) + sum(end - start + 2 for start, end in ranges) + len(closing)
+    headers["Content-Type"] = f"multipart/byteranges; boundary={boundary}"
+    headers["Content-Length"] = str(length)
+    return Response(HTTPStatus.PARTIAL_CONTENT, headers, parts())
+
+
+def _index(collection: Collection) -> bytes:
+    """A plain list of links, for a person who opens the URL in a browser."""
+    members = sorted(collection.get_member_list(), key=lambda m: (not m.is_collection, m.name))
+    title = html.escape(show(collection.target.path))
+    items = "".join(
+        f'<li><a href="{each.get_href()}">{html.escape(each.name)}{"/" * each.is_collection}</a>'
+        for each in members
+    )
+    return f"<!doctype html><title>{title}</title><h1>{title}</h1><ul>{items}</ul>\n".encode()

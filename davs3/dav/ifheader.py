@@ -1,0 +1,41 @@
+"""The `If` header (RFC 4918, section 10.4).
+
+WsgiDAV's parser drops what it cannot read, which would turn a mistyped condition into none.
+"""
+
+import re
+from typing import NamedTuple
+
+from davs3.errors import Invalid
+
+_CONDITION = r'\s*(not\s*)?(?:<([^<>\s]+)>|\[\s*((?:W/)?"[^"]*"|[^\]\s"]+)\s*\])'
+_ONE = re.compile(_CONDITION, re.IGNORECASE)
+_LIST = re.compile(
+    rf"[\s,]*+(?:<(?P<tag>[^<>]+)>\s*)?\((?P<list>(?>{_CONDITION})+)\s*\)", re.IGNORECASE
+)
+
+
+class Condition(NamedTuple):
+    negated: bool
+    token: str | None
+    etag: str | None
+
+
+class Alternative(NamedTuple):
+    """Conditions that must all hold for one resource. The header holds if any alternative does."""
+
+    url: str | None
+    """None for the request's own."""
+    conditions: tuple[Condition, ...]
+
+
+def parse_if(header: str) -> list[Alternative]:
+    alternatives: list[Alternative] = []
+    text, position, url = header.strip(), 0, None
+    while position < len(text):
+        if not (found := _LIST.match(text, position)):
+            raise Invalid(f"the If header is malformed at {text[position : position + 40]!r}")
+        url, position = found["tag"] or url, found.end()
+        conditions = (Condition(bool(c[1]), c[2], c[3]) for c in _ONE.finditer(found["list"]))
+        alternatives.append(Alternative(url, tuple(conditions)))
+    return alternatives

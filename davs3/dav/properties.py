@@ -1,0 +1,92 @@
+"""Live properties: one table of how each is read and, where it can be, set."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Final, NamedTuple
+
+from davs3 import davxml, locks
+from davs3.dav.dates import http_date, iso_date, parse_any_date
+from davs3.objlayout import FILE_MODE, Entry
+from davs3.resources import Target, content_type, quoted_etag
+from davs3.volume import Attributes, Lock
+from davs3.volume.view import covering
+
+WINDOWS: Final = "{urn:schemas-microsoft-com:}"
+OWNCLOUD: Final = "{http://owncloud.org/ns}"
+
+
+class Scope(NamedTuple):
+    """What the entries of one folder share."""
+
+    folder: Target | None
+    """None when the entry is `target` itself, the one that the request names."""
+    target: Target
+    locks: Sequence[Lock]
+    now: float
+
+
+@dataclass(frozen=True, slots=True)
+class Live:
+    read: Callable[[Entry, Scope], str | None]
+    """The content as XML, or None if this entry lacks the property."""
+    write: Callable[[Attributes, str], Attributes | None] | None = None
+    """Adds a new value to the changes, or returns None if it is no such value."""
+
+
+def _lockdiscovery(entry: Entry, scope: Scope) -> str:
+    if not scope.locks:
+        return ""
+    target = scope.folder.child(entry.name) if scope.folder else scope.target
+    return locks.discovery(covering(scope.locks, target.path), target, scope.now)
+
+
+def _checksums(entry: Entry, _: Scope) -> str | None:
+    return f"<x:checksum>SHA1:{entry.sha1}</x:checksum>" if entry.sha1 else None
+
+
+def _executable(entry: Entry, _: Scope) -> str | None:
+    return None if entry.is_folder else "T" if entry.mode & 0o100 else "F"
+
+
+def _set_modified(changes: Attributes, text: str) -> Attributes | None:
+    seconds = parse_any_date(text)
+    return None if seconds is None else replace(changes, modified=seconds)
+
+
+def _set_created(changes: Attributes, text: str) -> Attributes | None:
+    seconds = parse_any_date(text)
+    return None if seconds is None else replace(changes, created=seconds)
+
+
+def _set_executable(changes: Attributes, text: str) -> Attributes | None:
+    mode = {"T": FILE_MODE | 0o111, "F": FILE_MODE}.get(text.strip())
+    return None if mode is None else replace(changes, mode=mode)
+
+
+LIVE: Final[dict[str, Live]] = {
+    "{DAV:}resourcetype": Live(lambda e, _: "<D:collection/>" if e.is_folder else ""),
+    "{DAV:}getcontentlength": Live(lambda e, _: None if e.is_folder else str(e.size)),
+    "{DAV:}getcontenttype": Live(
+        lambda e, _: None if e.is_folder else davxml.escape(content_type(e))
+    ),
+    "{DAV:}getetag": Live(lambda e, _: quoted_etag(e)),
+    "{DAV:}getlastmodified": Live(lambda e, _: http_date(e.modified), _set_modified),
+    "{DAV:}creationdate": Live(lambda e, _: iso_date(e.created)),
+    "{DAV:}displayname": Live(lambda e, _: "" if e.name == "." else davxml.escape(e.name)),
+    "{DAV:}lockdiscovery": Live(_lockdiscovery),
+    "{DAV:}supportedlock": Live(lambda e, _: locks.SUPPORTED),
+    # rclone and Cyberduck set the date under this name.
+    "{DAV:}lastmodified": Live(lambda e, _: None, _set_modified),
+    f"{WINDOWS}Win32LastModifiedTime": Live(lambda e, _: http_date(e.modified), _set_modified),
+    f"{WINDOWS}Win32CreationTime": Live(lambda e, _: http_date(e.created), _set_created),
+    # rclone sends this along with the date, and refusing it would fail both. Ours stays.
+    f"{OWNCLOUD}checksums": Live(_checksums, lambda changes, _: changes),
+    # davfs2 keeps a file's x bit here.
+    "{http://apache.org/dav/props/}executable": Live(_executable, _set_executable),
+}
+
+OVERRIDABLE: Final = {"{DAV:}displayname"}
+"""Live until a client sets them, and dead properties from then on."""
+
+ALLPROP: Final = tuple(LIVE)[:9]
+"""Those that RFC 4918 defines."""

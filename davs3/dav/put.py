@@ -1,0 +1,61 @@
+"""PUT: of a whole file, or of the part that `Content-Range` names."""
+
+import re
+from http import HTTPStatus
+from typing import Final
+
+from wsgidav.dav_error import DAVError
+
+from davs3.dav import urls
+from davs3.dav.checksums import VerifiedBody
+from davs3.dav.conditions import guard_for
+from davs3.dav.ranges import parse_content_range
+from davs3.dav.request import Request
+from davs3.dav.response import Response, validators
+from davs3.errors import Invalid, IsFolder
+from davs3.volume import Written
+
+# What clients send when they do not know. The name's extension is a better guess.
+_MEANINGLESS: Final = {"application/octet-stream", "application/x-www-form-urlencoded"}
+_MEDIA_TYPE = re.compile(r"[\w.+-]{1,80}/[\w.+-]{1,80}( *;[ -~]{0,80})?", re.ASCII)
+
+
+def put(request: Request) -> Response:
+    target, guard, length = request.target, guard_for(request), request.body.length
+    if urls.request_path(request.environ).endswith("/"):
+        raise IsFolder("a URL that ends in a slash is a folder; make one with MKCOL")
+    if request.header("OC-Chunked"):
+        # Storing the piece under its name would make the client believe the whole file safe.
+        raise DAVError(HTTPStatus.NOT_IMPLEMENTED, "ownCloud's first chunking is not supported")
+    body, modified = VerifiedBody(request), request.client_date()
+    if (content_range := request.header("Content-Range")) is None:
+        written = target.volume.write(
+            target.path,
+            body,
+            length=length,
+            content_type=_content_type(request),
+            modified=modified,
+            guard=guard,
+        )
+        return written_response(request, written)
+    offset, wanted = parse_content_range(content_range)
+    if length not in (None, wanted):
+        raise Invalid(f"Content-Range names {wanted} bytes, but the body has {length}")
+    written = target.volume.write_at(
+        target.path, offset, body, length=wanted, create=True, modified=modified, guard=guard
+    )
+    return written_response(request, written)
+
+
+def written_response(request: Request, written: Written) -> Response:
+    headers = validators(written.entry)
+    if request.header("X-OC-Mtime"):
+        headers["X-OC-Mtime"] = "accepted"
+    return Response(HTTPStatus.CREATED if written.created else HTTPStatus.NO_CONTENT, headers)
+
+
+def _content_type(request: Request) -> str | None:
+    stated: str = request.environ.get("CONTENT_TYPE", "")
+    if request.media_type in _MEANINGLESS or not _MEDIA_TYPE.fullmatch(stated):
+        return None
+    return stated

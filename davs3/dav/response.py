@@ -1,0 +1,42 @@
+"""What a verb answers."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from http import HTTPStatus
+
+from davs3 import davxml
+from davs3.dav.dates import http_date
+from davs3.objlayout import Entry
+from davs3.resources import quoted_etag
+
+Chunks = Generator[bytes, None, None]
+
+
+@dataclass(slots=True)
+class Response:
+    status: int
+    headers: dict[str, str] = field(default_factory=dict)
+    body: bytes | Chunks = b""
+
+    @property
+    def status_line(self) -> str:
+        return status_line(self.status)
+
+
+def status_line(status: int) -> str:
+    return f"{int(status)} {HTTPStatus(status).phrase}"
+
+
+def xml_response(status: int, root: str, content: str) -> Response:
+    return Response(status, {"Content-Type": davxml.MEDIA_TYPE}, davxml.document(root, content))
+
+
+def validators(entry: Entry) -> dict[str, str]:
+    return {"ETag": quoted_etag(entry), "Last-Modified": http_date(entry.modified)}
+
+
+def propstat(status: int, properties: str, error: str = "") -> str:
+    return (
+        f"<D:propstat><D:prop>{properties}</D:prop>"
+        f"<D:status>HTTP/1.1 {status_line(status)}</D:status>{error}</D:propstat>"
+    )

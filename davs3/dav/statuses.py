@@ -1,0 +1,60 @@
+"""The one table from errors to HTTP statuses."""
+
+import logging
+from http import HTTPStatus
+from typing import Final
+
+from wsgidav.dav_error import DAVError
+
+from davs3 import davxml, errors
+from davs3.dav.response import Response, xml_response
+from davs3.resources import Target
+
+log = logging.getLogger(__name__)
+
+_STATUSES: Final[dict[type[Exception], HTTPStatus]] = {
+    errors.Invalid: HTTPStatus.BAD_REQUEST,
+    errors.NotAllowed: HTTPStatus.FORBIDDEN,
+    errors.NotFound: HTTPStatus.NOT_FOUND,
+    errors.Exists: HTTPStatus.METHOD_NOT_ALLOWED,
+    errors.IsFolder: HTTPStatus.METHOD_NOT_ALLOWED,
+    errors.ConditionFailed: HTTPStatus.PRECONDITION_FAILED,
+    errors.Locked: HTTPStatus.LOCKED,
+    errors.NoSpace: HTTPStatus.INSUFFICIENT_STORAGE,
+    errors.Refused: HTTPStatus.CONFLICT,
+    # Never 404 for these: a sync client would delete its own copies.
+    errors.Unavailable: HTTPStatus.SERVICE_UNAVAILABLE,
+    errors.SetupError: HTTPStatus.SERVICE_UNAVAILABLE,
+    errors.Davs3Error: HTTPStatus.INTERNAL_SERVER_ERROR,
+}
+
+_RETRY_AFTER: Final = "5"
+
+
+def error_response(error: Exception, target: Target | None = None) -> Response:
+    if isinstance(error, errors.Locked) and target:
+        conflict = isinstance(error, errors.LockConflict)
+        condition = "no-conflicting-lock" if conflict else "lock-token-submitted"
+        root = f"<D:href>{target.href_of(error.path)}</D:href>"
+        return precondition(HTTPStatus.LOCKED, condition, root)
+    if isinstance(error, DAVError):
+        return plain(error.value, error.context_info or "", dict(error.add_headers or ()))
+    status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), None)
+    if status is None:
+        log.error("a request failed", exc_info=error)
+        return plain(HTTPStatus.INTERNAL_SERVER_ERROR, "the server failed; its log has the cause")
+    if not isinstance(error, errors.Refused):
+        log.error("%s", error)
+    retry = {"Retry-After": _RETRY_AFTER} if status == HTTPStatus.SERVICE_UNAVAILABLE else {}
+    return plain(status, str(error), retry)
+
+
+def precondition(status: int, name: str, content: str = "") -> Response:
+    """A refusal that names one of RFC 4918's conditions."""
+    return xml_response(status, "error", davxml.element(f"{{DAV:}}{name}", content))
+
+
+def plain(status: int, message: str, headers: dict[str, str] | None = None) -> Response:
+    described = {"Content-Type": "text/plain; charset=utf-8", "X-Content-Type-Options": "nosniff"}
+    text = message or HTTPStatus(status).phrase
+    return Response(status, described | (headers or {}), f"{text}\n".encode(errors="replace"))

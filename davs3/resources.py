@@ -1,0 +1,158 @@
+"""Collections and members: a volume's entries, as WsgiDAV's resource model has them."""
+
+import io
+import mimetypes
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, Final
+from urllib.parse import quote
+
+from wsgidav.dav_provider import DAVCollection, DAVNonCollection
+
+from davs3.objlayout import Entry
+from davs3.volume import Volume
+from davs3.volume.engine import Engine
+from davs3.volume.paths import Path, show
+
+Environ = dict[str, Any]
+
+# Python's own table, not the machine's, so that every server gives the same answer.
+_TYPES: Final = mimetypes.MimeTypes()
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """What a URL points at, whether or not anything is there."""
+
+    engine: Engine
+    path: Path
+    href: str
+    """The URL's path as the request spelled it, without a final slash."""
+
+    @property
+    def volume(self) -> Volume:
+        return Volume(self.engine)
+
+    def child(self, name: str) -> "Target":
+        return replace(self, path=(*self.path, name), href=f"{self.href}/{quote_name(name)}")
+
+    def href_of(self, path: Path) -> str:
+        """The href of a path on the same branch: above this one, or beneath it."""
+        if len(path) < len(self.path):
+            return self.href.rsplit("/", len(self.path) - len(path))[0] + "/"
+        return "/".join([self.href, *map(quote_name, path[len(self.path) :])]) or "/"
+
+
+def quote_name(name: str) -> str:
+    """A name as a segment of an href. What it returns needs no escaping in XML."""
+    return quote(name, safe="")
+
+
+def quoted_etag(entry: Entry) -> str:
+    """The one spelling of an ETag, in headers and properties alike."""
+    etag = entry.etag
+    return f'"{etag if etag.isalnum() and etag.isascii() else quote_name(etag)}"'
+
+
+def content_type(entry: Entry) -> str:
+    _, dot, extension = entry.name.rpartition(".")
+    return entry.content_type or _guess_type(dot + extension if dot else "")
+
+
+@lru_cache(maxsize=1024)
+def _guess_type(suffix: str) -> str:
+    return _TYPES.types_map[True].get(suffix.lower(), "application/octet-stream")
+
+
+class _Described:
+    """What collections and members have in common."""
+
+    target: Target
+    entry: Entry
+
+    def get_href(self) -> str:
+        return self.target.href + "/" * self.entry.is_folder
+
+    def get_display_name(self) -> str:
+        return self.entry.name if self.target.path else "/"
+
+    def get_creation_date(self) -> int:
+        return self.entry.created
+
+    def get_last_modified(self) -> int:
+        return self.entry.modified
+
+    def support_etag(self) -> bool:
+        return True
+
+    def get_etag(self) -> str:
+        return quoted_etag(self.entry).strip('"')
+
+
+class Member(_Described, DAVNonCollection):  # type: ignore[misc]
+    """A file: one data object, or extents of several."""
+
+    def __init__(self, target: Target, entry: Entry, environ: Environ) -> None:
+        super().__init__(show(target.path), environ)
+        self.target, self.entry = target, entry
+
+    def get_content_length(self) -> int:
+        return self.entry.size
+
+    def get_content_type(self) -> str:
+        return content_type(self.entry)
+
+    def support_ranges(self) -> bool:
+        return True
+
+    def stream(self, start: int, end: int) -> Generator[bytes, None, None]:
+        return self.target.volume.stream(self.entry, start, end)
+
+    def get_content(self) -> io.BufferedReader:
+        """A seekable file of this version's bytes, for WsgiDAV middleware that wants one."""
+        return io.BufferedReader(_Content(self), 1 << 20)
+
+
+class Collection(_Described, DAVCollection):  # type: ignore[misc]
+    """A folder: one directory object."""
+
+    def __init__(self, target: Target, entry: Entry, environ: Environ) -> None:
+        super().__init__(show(target.path), environ)
+        self.target, self.entry = target, entry
+
+    def get_used_bytes(self) -> int:
+        return self.entry.size
+
+    def get_member_names(self) -> list[str]:
+        return [entry.name for entry in self.target.volume.entries(self.target.path)]
+
+    def get_member_list(self) -> "list[Member | Collection]":
+        entries = self.target.volume.entries(self.target.path)
+        return [resource(self.target.child(each.name), each, self.environ) for each in entries]
+
+
+def resource(target: Target, entry: Entry, environ: Environ) -> Member | Collection:
+    return (Collection if entry.is_folder else Member)(target, entry, environ)
+
+
+class _Content(io.RawIOBase):
+    def __init__(self, member: Member) -> None:
+        self._member = member
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._member.entry.size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        data = b"".join(self._member.stream(self._position, self._position + len(buffer)))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)

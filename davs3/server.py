@@ -1,0 +1,228 @@
+"""Cheroot, fitted for a network drive: large transfers, and many connections that mostly idle.
+
+All of it goes through the hooks that cheroot offers to subclasses.
+"""
+
+import errno
+import io
+import logging
+import re
+import select
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Final
+
+from cheroot import server, wsgi
+
+from davs3.dav.body import IMPATIENTLY, SEND_CONTINUE
+from davs3.dav.wire import HANG_UP
+from davs3.errors import SetupError
+
+log = logging.getLogger(__name__)
+
+WORKERS: Final = 128
+TIMEOUT: Final = 60
+"""Seconds that a connection may idle, or a transfer stand still."""
+GRACE: Final = 30
+"""Seconds that requests get to finish when the server stops."""
+MAX_HEADER_BYTES: Final = 256 << 10
+
+_NEXT_REQUEST_WAIT_MS: Final = 5
+_LINGER: Final = 30.0
+_IMPATIENT_TIMEOUT: Final = 1.0
+_HEADER = re.compile(rb"([!#$%&'*+.^_`|~0-9A-Za-z-]+):([^\r\n\0]*)\r\n")
+
+
+class _Received(io.RawIOBase):
+    def __init__(self, sock: socket.socket) -> None:
+        self._socket = sock
+        self._count = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._socket.recv_into(buffer)
+        self._count += count
+        return count
+
+    def tell(self) -> int:
+        return self._count
+
+
+class _Input(io.BufferedReader):
+    """In place of cheroot's reader, which is pure Python and copies every byte several times."""
+
+    def has_data(self) -> bool:
+        return self.tell() < self.raw.tell()
+
+
+class _Output:
+    """Sends without copying, and holds a response's head until its body can go along."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self._socket = sock
+        self._held = b""
+        self.is_holding = False
+
+    def write(self, data: bytes) -> None:
+        if self.is_holding:
+            self._held += data
+        elif len(data) < 1 << 16:
+            self._held += data
+            self.flush()
+        else:
+            self.flush()
+            self._send(data)
+
+    def flush(self) -> None:
+        held, self._held = self._held, b""
+        self._send(held)
+
+    def _send(self, data: bytes) -> None:
+        # Not sendall, whose time-out would count for the whole and not from the last progress.
+        rest = memoryview(data)
+        while rest:
+            rest = rest[self._socket.send(rest) :]
+
+
+class _Request(server.HTTPRequest):  # type: ignore[misc]
+    expects_continue = False
+
+    def header_reader(self, rfile: Any, headers: dict[bytes, bytes]) -> None:
+        """Unlike cheroot's, keeps repeated headers (Finder's `If`) and leaves `Expect` to us."""
+        while (line := rfile.readline()) != b"\r\n":
+            if not (header := _HEADER.fullmatch(line)):
+                raise ValueError("A header line is malformed.")
+            name, value = header[1].title(), header[2].strip()
+            # In WSGI, X_Forwarded_For would pass for X-Forwarded-For.
+            if b"_" not in name:
+                headers[name] = headers[name] + b", " + value if name in headers else value
+        if b"Transfer-Encoding" in headers and headers.pop(b"Content-Length", None) is not None:
+            self.close_connection = True
+        self.expects_continue = headers.pop(b"Expect", b"").lower() == b"100-continue"
+
+    def send_headers(self) -> None:
+        self.conn.wfile.is_holding = True
+        try:
+            super().send_headers()
+        finally:
+            self.conn.wfile.is_holding = False
+
+    def respond(self) -> None:
+        try:
+            super().respond()
+        finally:
+            self.conn.wfile.flush()
+
+
+class _Connection(server.HTTPConnection):  # type: ignore[misc]
+    RequestHandlerClass = _Request
+    has_unread_input = False
+
+    def __init__(self, owner: "Server", sock: socket.socket, makefile: object = None) -> None:
+        def stream(sock: socket.socket, mode: str, size: int) -> _Input | _Output:
+            return _Input(_Received(sock), 1 << 14) if "r" in mode else _Output(sock)
+
+        super().__init__(owner, sock, stream)
+
+    def communicate(self) -> bool:
+        # A busy client's next request is served here, without two hand-overs between threads.
+        while super().communicate():
+            if not (self.server.ready and self._has_input(_NEXT_REQUEST_WAIT_MS)):
+                return True
+            if self.server.requests.qsize:
+                return True
+        if self.has_unread_input:
+            self._linger()
+        return False
+
+    @contextmanager
+    def impatiently(self) -> Iterator[None]:
+        self.socket.settimeout(_IMPATIENT_TIMEOUT)
+        try:
+            yield
+        finally:
+            self.socket.settimeout(self.server.timeout)
+
+    def _has_input(self, milliseconds: int) -> bool:
+        poll = select.poll()
+        poll.register(self.socket, select.POLLIN)
+        return bool(self.rfile.has_data() or poll.poll(milliseconds))
+
+    def _linger(self) -> None:
+        """Let the client finish sending. Closing on unread input resets it, answer unseen."""
+        deadline = time.monotonic() + _LINGER
+        with suppress(OSError), self.impatiently():
+            self.socket.shutdown(socket.SHUT_WR)
+            while self.socket.recv(1 << 18) and time.monotonic() < deadline and self.server.ready:
+                pass
+
+
+class _Gateway(wsgi.Gateway_10):  # type: ignore[misc]
+    def get_environ(self) -> dict[str, Any]:
+        environ: dict[str, Any] = super().get_environ()
+        environ[HANG_UP] = self._hang_up
+        environ[IMPATIENTLY] = self.req.conn.impatiently
+        if self.req.expects_continue:
+            environ[SEND_CONTINUE] = self._send_continue
+        return environ
+
+    def _hang_up(self) -> None:
+        self.req.close_connection = self.req.conn.has_unread_input = True
+
+    def _send_continue(self) -> None:
+        self.req.conn.wfile.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+
+
+class Server(wsgi.Server):  # type: ignore[misc]
+    ConnectionClass = _Connection
+    keep_alive_conn_limit = None
+    max_request_header_size = MAX_HEADER_BYTES
+
+    def __init__(self, host: str, port: int, application: Callable[..., Any] | None = None) -> None:
+        super().__init__(
+            (host, port),
+            application,
+            numthreads=WORKERS,
+            server_name="davs3",
+            request_queue_size=socket.SOMAXCONN,
+            timeout=TIMEOUT,
+            shutdown_timeout=GRACE,
+        )
+        self.gateway = _Gateway
+        self._bind_error: OSError | None = None
+
+    def prepare(self) -> None:
+        """Bind and listen, or say why that cannot be done."""
+        host, port = self.bind_addr
+        try:
+            super().prepare()
+        except OSError as error:
+            cause = self._bind_error or error
+            remedy = {
+                errno.EADDRINUSE: "stop what is using it, or choose another with --port",
+                errno.EACCES: "choose a --port above 1023",
+            }.get(cause.errno or 0, "give --host one of this machine's addresses")
+            raise SetupError(
+                f"cannot listen on {host} port {port}: {cause.strerror or cause}; {remedy}"
+            ) from error
+
+    def bind(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super().bind(*args, **kwargs)
+        except OSError as error:
+            self._bind_error = error  # Cheroot keeps only its text.
+            raise
+
+    def process_conn(self, conn: Any) -> None:
+        # A new connection waits in the selector until it speaks, not in a worker.
+        if conn.last_used is None:
+            self.put_conn(conn)
+        else:
+            super().process_conn(conn)
+
+    def error_log(self, msg: str = "", level: int = logging.INFO, traceback: bool = False) -> None:
+        log.log(level, "%s", msg, exc_info=traceback)

@@ -1,7 +1,7 @@
 """How large the parts of a multipart upload are.
 
-A part is in memory while it is sent, so parts are as small as the store's limit on their number
-allows. Every size is a whole number of cache pages.
+A part waits in the spool until it is whole, so parts are as small as the store's limit on their
+number allows. Every size is a whole number of cache pages.
 """
 
 from collections.abc import Iterator

@@ -7,14 +7,17 @@ disk is verified.
 """
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Final
 
-from xxhash import xxh3_64, xxh3_64_intdigest
+from xxhash import xxh3_64_intdigest
 
+from davs3.content.blob import PAGE, round_down
 from davs3.content.budget import Budget
 from davs3.content.disk import DiskShelf, write_at
 from davs3.errors import Unavailable
+from davs3.store.base import Spooled, blocks_of
 
 DISK_BUDGET: Final = 1 << 30
 MEMORY_BUDGET: Final = 32 << 20
@@ -32,41 +35,52 @@ class Spool:
         self.memory = Budget(MEMORY_BUDGET)
 
 
-class Part:
-    """A head on disk and a tail in memory, either of which may be empty."""
+class Part(Spooled):
+    """A head on disk and a tail in memory. Every block but the last is whole cache pages."""
 
     def __init__(self, spool: Spool, offset: int, capacity: int) -> None:
         self.offset = offset
         self.capacity = capacity
+        self.size = 0
         self._spool = spool
         self._file: IO[bytes] | None = None
-        self._on_disk = 0
-        self._checksum = xxh3_64()
+        self._spilled: list[tuple[int, int]] = []
+        """The size and checksum of each block on disk."""
         self._tail = bytearray()
         self._in_memory_budget = 0
 
-    @property
-    def size(self) -> int:
-        return self._on_disk + len(self._tail)
+    def __len__(self) -> int:
+        return self.size
+
+    def __iter__(self) -> Iterator[bytes]:
+        offset = 0
+        for size, checksum in self._spilled:
+            assert self._file is not None
+            try:
+                block = os.pread(self._file.fileno(), size, offset)
+            except OSError as fault:
+                raise Unavailable(f"the cache disk lost part of an upload: {fault}") from fault
+            if xxh3_64_intdigest(block) != checksum:
+                raise Unavailable("the cache disk garbled part of an upload")
+            yield block
+            offset += size
+        yield from blocks_of(self._tail)
 
     def append(self, data: bytes) -> None:
+        is_whole = not self._tail and len(data) > SMALL and len(data) % PAGE == 0
+        if is_whole and self._spill(data):
+            self.size += len(data)
+            return
         self._tail += data
-        if len(self._tail) > SMALL and not self._spill():
+        self.size += len(data)
+        if len(self._tail) <= SMALL:
+            return
+        pages = round_down(len(self._tail), PAGE)
+        if not self._in_memory_budget and self._spill(self._tail[:pages]):
+            del self._tail[:pages]
+        else:
             self._spool.memory.take(self, len(self._tail) - self._in_memory_budget)
             self._in_memory_budget = len(self._tail)
-
-    def contents(self) -> bytes | bytearray:
-        if self._file is None:
-            return self._tail
-        if self._tail:
-            self._spill()  # Joining head and tail would hold the part twice.
-        try:
-            head = os.pread(self._file.fileno(), self._on_disk, 0)
-        except OSError as fault:
-            raise Unavailable(f"the cache disk lost part of an upload: {fault}") from fault
-        if xxh3_64_intdigest(head) != self._checksum.intdigest():
-            raise Unavailable("the cache disk garbled part of an upload")
-        return head + self._tail if self._tail else head
 
     def discard(self) -> None:
         if self._file is not None:
@@ -76,19 +90,15 @@ class Part:
         self._spool.disk.release(self)
         self._spool.memory.release(self)
 
-    def _spill(self) -> bool:
-        """Move the tail to disk, unless the disk has refused this part before."""
+    def _spill(self, block: bytes | bytearray) -> bool:
+        """Add a block to the head, if the disk will have it."""
         shelf = self._spool.shelf
-        if shelf is None or self._in_memory_budget:
-            return False
-        if not self._spool.disk.try_take(self, len(self._tail)):
+        if shelf is None or not self._spool.disk.try_take(self, len(block)):
             return False
         try:
             self._file = self._file or shelf.scratch_file()
-            write_at(self._file.fileno(), self._tail, self._on_disk)
+            write_at(self._file.fileno(), block, self.size - len(self._tail))
         except OSError:
             return False
-        self._checksum.update(self._tail)
-        self._on_disk += len(self._tail)
-        self._tail = bytearray()
+        self._spilled.append((len(block), xxh3_64_intdigest(block)))
         return True

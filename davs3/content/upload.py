@@ -1,14 +1,15 @@
 """Stores a body that is still arriving as one new object.
 
 The caller's thread reads, hashes and spools. Each finished part goes to a sender thread, once
-there is memory to send it from; until then the caller does not read on, which slows the client.
-That memory is never held while waiting for a client, so stalled uploads do not block the rest.
+one is free; until then the caller does not read on, which slows the client. No sender ever waits
+for a client, so stalled uploads do not block the rest.
 """
 
 import hashlib
 import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import Final
@@ -18,7 +19,7 @@ from davs3.content.budget import Budget
 from davs3.content.cache import PageCache
 from davs3.content.sizing import PART_SIZE, part_sizes
 from davs3.content.spool import SMALL, Part, Spool
-from davs3.errors import Davs3Error, Invalid
+from davs3.errors import Davs3Error, Invalid, Unavailable
 from davs3.store.base import MAX_PART_SIZE, Metadata, Store, Upload
 
 log = logging.getLogger(__name__)
@@ -126,9 +127,8 @@ class Uploader:
         if part.size > SMALL:
             self._sending.take(part, part.size)
         try:
-            data = bytes(part.contents())
-            self._store.put(key, data, metadata)
-            self._keep(key, 0, data, len(data))
+            self._store.put(key, b"".join(part), metadata)
+            self._keep(key, part, part.size)
         finally:
             self._sending.release(part)
 
@@ -160,12 +160,12 @@ class Uploader:
             self._sending.release(part)
 
         def send() -> None:
-            data = part.contents()
-            upload.put_part(number, data)
-            self._keep(key, part.offset, data, length or part.offset + len(data))
+            upload.put_part(number, part)
+            self._keep(key, part, length or part.offset + part.size)
 
         try:
-            self._sending.take(part, part.size)
+            # A part is sent from the spool. Huge ones count for more, so as not to fill it.
+            self._sending.take(part, max(min(part.size, PART_SIZE), part.size // 8))
             future = self._senders.submit(send)
         except BaseException:
             release()
@@ -173,11 +173,14 @@ class Uploader:
         future.add_done_callback(lambda _: release())
         return future
 
-    def _keep(self, key: str, offset: int, data: bytes | bytearray, least_size: int) -> None:
+    def _keep(self, key: str, part: Part, least_size: int) -> None:
         """Cache uploaded bytes, unless the object would only push out everything, then itself."""
-        disk = self._cache.disk
+        disk, offset = self._cache.disk, part.offset
         if disk and least_size <= disk.limit:
-            disk.write(key, offset, data)
+            with suppress(Unavailable):
+                for block in part:
+                    disk.write(key, offset, block)
+                    offset += len(block)
 
     def _redescribe(self, key: str, size: int, metadata: Metadata) -> None:
         try:

@@ -14,9 +14,11 @@ from davs3.store.base import (
     Metadata,
     NoSuchKey,
     ObjectInfo,
+    Spooled,
     Store,
     Unsupported,
     Upload,
+    blocks_of,
 )
 from davs3.store.local import LocalStore
 from davs3.store.probe import Unconditional, require_conditions
@@ -32,10 +34,12 @@ __all__ = [
     "Metadata",
     "NoSuchKey",
     "ObjectInfo",
+    "Spooled",
     "Store",
     "Unconditional",
     "Unsupported",
     "Upload",
+    "blocks_of",
     "open_store",
     "require_conditions",
 ]

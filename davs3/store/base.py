@@ -22,6 +22,8 @@ MIN_PART_SIZE: Final = 5 << 20
 MAX_PART_SIZE: Final = 5 << 30
 MAX_PARTS: Final = 10_000
 
+_BLOCK: Final = 512 << 10
+
 
 class NoSuchKey(Davs3Error):
     """The key holds no object."""
@@ -48,6 +50,23 @@ class ObjectInfo:
     etag: str
     modified: float
     metadata: Metadata = field(default_factory=dict)
+
+
+class Spooled(ABC):
+    """Bytes that wait outside memory, and can be read through any number of times."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[bytes]:
+        """Yield them in blocks of moderate size."""
+
+
+def blocks_of(data: bytes | bytearray | Spooled) -> Iterator[bytes]:
+    if isinstance(data, Spooled):
+        return iter(data)
+    return (bytes(data[at : at + _BLOCK]) for at in range(0, len(data), _BLOCK))
 
 
 class Download(ABC):
@@ -77,7 +96,7 @@ class Upload(ABC):
     """A multipart upload. Parts count from 1 and may be sent from several threads at once."""
 
     @abstractmethod
-    def put_part(self, number: int, data: bytes | bytearray) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
         """Store one part. Every part but the last holds at least `MIN_PART_SIZE` bytes."""
 
     @abstractmethod

@@ -18,8 +18,10 @@ from davs3.store import (
     Metadata,
     NoSuchKey,
     ObjectInfo,
+    Spooled,
     Store,
     Upload,
+    blocks_of,
 )
 
 
@@ -112,11 +114,11 @@ class _MemoryUpload(Upload):
         self._parts: dict[int, bytes] = {}
         self._completed = False
 
-    def put_part(self, number: int, data: bytes | bytearray) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
         self._require_open()
         if not 1 <= number <= MAX_PARTS:
             raise Invalid(f"there can be no part {number}")
-        self._parts[number] = bytes(data)
+        self._parts[number] = b"".join(blocks_of(data))
 
     def copy_part(self, number: int, source: str, start: int, end: int) -> None:
         with self._store.open(source, start, end) as download:
@@ -269,7 +271,7 @@ class _SpyUpload(Upload):
         self._key = key
         self._inner = inner
 
-    def put_part(self, number: int, data: bytes | bytearray) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
         with self._spy.watching(Call("put_part", self._key, len(data))):
             self._inner.put_part(number, data)
 

@@ -3,7 +3,7 @@
 import threading
 
 from davs3.errors import Invalid, Unavailable
-from davs3.store.base import Metadata, Upload
+from davs3.store.base import Metadata, Spooled, Upload, blocks_of
 from davs3.store.local.disk import plain_errors
 from davs3.store.local.folder import Folder
 from davs3.store.local.objectfile import Draft, ObjectFile
@@ -34,10 +34,13 @@ class LocalUpload(Upload):
         self._completed = False
         self._closed = False
 
-    def put_part(self, number: int, data: bytes | bytearray) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
         place = self._reserve(len(data))
         with plain_errors(self._folder.root):
-            self._draft.write(data, place.start)
+            offset = place.start
+            for block in blocks_of(data):
+                self._draft.write(block, offset)
+                offset += len(block)
         self._places[number] = place
 
     def copy_part(self, number: int, source: str, start: int, end: int) -> None:

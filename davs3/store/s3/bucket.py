@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from typing import Any, Self
+from typing import Any
 from urllib.parse import urlsplit
 
 import boto3
@@ -16,13 +16,13 @@ from botocore.config import Config
 from botocore.loaders import create_loader
 
 from davs3.errors import SetupError
+from davs3.store.base import Spooled, blocks_of
 from davs3.store.s3 import faults
 from davs3.store.s3.retry import Patience, RetryPolicy
 
 Answer = dict[str, Any]
 
 _POOL_SIZE = 128
-_WRITE_SIZE = 512 << 10
 
 # Shared, so that only the first store in a process pays for parsing them.
 _SERVICE_DESCRIPTIONS = create_loader()
@@ -81,11 +81,14 @@ class Bucket:
             raise faults.garbled(self.request(operation, key))
         return answer
 
-    def send(self, operation: str, key: str, data: bytes | bytearray, **params: object) -> Answer:
+    def send(
+        self, operation: str, key: str, data: bytes | bytearray | Spooled, **params: object
+    ) -> Answer:
         """Make a request that uploads `data`."""
         patience = self.policy.for_body(len(data))
-        with _Body(data) as body:
-            return self.call(operation, key, patience, Body=body, ContentMD5=_md5(data), **params)
+        return self.call(
+            operation, key, patience, Body=_Body(data), ContentMD5=_md5(data), **params
+        )
 
     def request(self, operation: str, key: str | None) -> faults.Request:
         return faults.Request(self.endpoint, self.name, operation, self.prefix + (key or ""))
@@ -127,37 +130,30 @@ class Bucket:
 
 
 class _Body:
-    """A request body that goes to the socket in large pieces, uncopied.
+    """A request body that goes to the socket in large pieces.
 
     Given bytes or a file, botocore would wait a round trip for `100 Continue`. Given a bytearray,
     it would have to be sent whole within one time-out.
     """
 
-    def __init__(self, data: bytes | bytearray) -> None:
-        self._size = len(data)
-        starts = range(0, len(data), _WRITE_SIZE)
-        self._pieces = [memoryview(data)[start : start + _WRITE_SIZE] for start in starts]
+    def __init__(self, data: bytes | bytearray | Spooled) -> None:
+        self._data = data
 
     def __len__(self) -> int:
-        return self._size
+        return len(self._data)
 
-    def __iter__(self) -> Iterator[memoryview]:
-        return iter(self._pieces)
+    def __iter__(self) -> Iterator[bytes]:
+        return blocks_of(self._data)
 
     def seek(self, position: int) -> None:
         """botocore rewinds a body before it follows a redirect. Each iteration starts afresh."""
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, *exc_info: object) -> None:
-        # A view that lived on in a traceback would stop the caller from resizing its bytearray.
-        for piece in self._pieces:
-            piece.release()
-
-
-def _md5(data: bytes | bytearray) -> str:
-    return base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode()
+def _md5(data: bytes | bytearray | Spooled) -> str:
+    digest = hashlib.md5(usedforsecurity=False)
+    for block in blocks_of(data):
+        digest.update(block)
+    return base64.b64encode(digest.digest()).decode()
 
 
 def _add_md5(params: dict[str, Any], **_: object) -> None:

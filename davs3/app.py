@@ -3,33 +3,37 @@
 `wsgidav.yaml` names `provider` and `Middleware`, so those two names are a public interface.
 """
 
-import atexit
 import os
-import secrets
 import signal
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any, Final
+from collections.abc import Iterable
+from http import HTTPStatus
+from pathlib import Path
 
 from wsgidav.mw.base_mw import BaseMiddleware
 from wsgidav.wsgidav_app import WsgiDAVApp
 
 from davs3 import config
+from davs3.auth import logins
 from davs3.auth.gate import Application, Gate
 from davs3.auth.users import Users
 from davs3.config import Settings
-from davs3.dav.wire import StartResponse
+from davs3.dav.statuses import plain
+from davs3.dav.wire import StartResponse, send
 from davs3.errors import Davs3Error, SetupError
 from davs3.provider import VolumeProvider
 from davs3.resources import Environ
 from davs3.volume.engine import Engine
 
-_FIRST_USER: Final = "davs3"
 
-
-def open_engine(settings: Settings) -> Engine:
-    return Engine.open(
+def open_drive(settings: Settings) -> tuple[Engine, Users | None]:
+    """The volume, and who may log in to it: None if nobody has to."""
+    # A bad login is refused before a volume is made. A new one is shown only once, so it is
+    # made last, when no error can bury it.
+    users = None if settings.anonymous else logins.given(settings.user, settings.users_file)
+    if settings.read_only:
+        require_existing(settings)
+    engine = Engine.open(
         str(settings.volume),
         settings.endpoint_url,
         single_server=settings.single_server,
@@ -38,27 +42,19 @@ def open_engine(settings: Settings) -> Engine:
         cache_dir=settings.cache_dir,
         cache_size=settings.cache_size,
     )
+    try:
+        if users is None and not settings.anonymous:
+            users = logins.make_first(settings.users_file)
+    except BaseException:
+        engine.close()
+        raise
+    return engine, users
 
 
-def load_users(settings: Settings) -> Users | None:
-    """Who may log in; None if nobody has to. The first run makes a login and prints it."""
-    if settings.anonymous:
-        return None
-    if settings.user:
-        if ":" in settings.user:
-            raise SetupError("a user's name cannot hold a colon; choose another --user")
-        if not (password := os.environ.get("DAVS3_PASSWORD")):
-            raise SetupError("--user needs a password; set DAVS3_PASSWORD in the environment")
-        return Users.just(settings.user, password)
-    if settings.users_file.exists():
-        return Users.read(settings.users_file)
-    password = os.environ.get("DAVS3_PASSWORD") or secrets.token_urlsafe(15)
-    users = Users.just(_FIRST_USER, password)
-    users.write(settings.users_file)
-    shown = "the one in DAVS3_PASSWORD" if os.environ.get("DAVS3_PASSWORD") else password
-    print(f"Made a login. It is shown only this once.\n  user:     {_FIRST_USER}")
-    print(f"  password: {shown}\n", flush=True)
-    return users
+def require_existing(settings: Settings) -> None:
+    """To a reader, a mistyped folder would look like a volume that has lost its files."""
+    if isinstance(settings.volume, Path) and not os.path.exists(settings.volume):
+        raise SetupError(f"found no volume at {settings.volume}; check the path, and access to it")
 
 
 def _stack(users: Users | None) -> Application:
@@ -94,33 +90,33 @@ class App(WsgiDAVApp):  # type: ignore[misc]
         return chunks
 
 
+class _StockProvider(VolumeProvider):
+    def __init__(self, engine: Engine, users: Users | None) -> None:
+        super().__init__(engine)
+        self.stack = _stack(users)
+
+
 def provider(application: WsgiDAVApp) -> VolumeProvider:
     """For `provider_mapping`: opens the volume that the configuration's `davs3` section names."""
-    with _one_line_errors():
-        engine = open_engine(config.from_wsgidav(application.config))
-    atexit.register(engine.close)
+    try:
+        engine, users = open_drive(config.from_wsgidav(application.config))
+    except Davs3Error as error:
+        raise SystemExit(f"davs3: {error}") from None
+    # WsgiDAV has no hook for shutdown, and by the time of `atexit` thread pools refuse work.
+    threading._register_atexit(engine.close)  # type: ignore[attr-defined]
     is_main = threading.current_thread() is threading.main_thread()
     if is_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
         # Stock wsgidav stops in good order on Ctrl-C only.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return VolumeProvider(engine)
+    return _StockProvider(engine, users)
 
 
 class Middleware(BaseMiddleware):  # type: ignore[misc]
     """For `middleware_stack`, as its last entry: asks for the login and serves the drive."""
 
-    def __init__(self, application: WsgiDAVApp, next_app: object, wsgidav: dict[str, Any]) -> None:
-        super().__init__(application, next_app, wsgidav)
-        with _one_line_errors():
-            self._stack = _stack(load_users(config.from_wsgidav(wsgidav)))
-
     def __call__(self, environ: Environ, start_response: StartResponse) -> Iterable[bytes]:
-        return self._stack(environ, start_response)
-
-
-@contextmanager
-def _one_line_errors() -> Iterator[None]:
-    try:
-        yield
-    except Davs3Error as error:
-        raise SystemExit(f"davs3: {error}") from None
+        drive = environ["wsgidav.provider"]
+        if isinstance(drive, _StockProvider):
+            return drive.stack(environ, start_response)
+        refusal = plain(HTTPStatus.NOT_FOUND, "no drive is served here")
+        return send(environ, start_response, refusal)

@@ -24,11 +24,15 @@ _WIRING: Final = ("provider_mapping", "middleware_stack", "hotfixes", "verbose",
 """What stock `wsgidav` needs to find davs3. `davs3 serve` passes over it."""
 
 _SIZE = re.compile(r"([0-9]+(?:\.[0-9]+)?) *(?:([kmgtp])(?:i?b)?|b)?", re.IGNORECASE)
+_CONTROL = re.compile(r"[\x00-\x1f]")
+_URL = re.compile(r"://|^s3:", re.IGNORECASE)
 
 
 def text(value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise ValueError("it must be text, in quotes if it looks like something else")
+    if _CONTROL.search(value.strip()):
+        raise ValueError("it holds a control character; put backslashes in single quotes")
     return value.strip()
 
 
@@ -56,7 +60,8 @@ def file_path(value: object) -> Path:
 
 
 def location(value: object) -> str | Path:
-    return text(value) if "://" in text(value) else file_path(value)
+    # A mistyped `s3:/bucket` is kept as text to be refused, lest it become a local folder.
+    return text(value) if _URL.search(text(value)) else file_path(value)
 
 
 def _setting(
@@ -123,10 +128,9 @@ def load(flags: Mapping[str, object], config_file: Path | None = None) -> Settin
     if config_file is None:
         return _merge({}, flags)
     content = read_yaml(config_file)
-    if misplaced := [key for key in content if key in TABLE and key not in _SHARED]:
-        raise SetupError(f"{misplaced[0]!r} in {config_file} belongs indented under '{SECTION}:'")
+    from_file = _from_file(content, config_file)
     refuse_unknown(content, (*_SHARED, SECTION, *_WIRING), str(config_file))
-    return _merge(_from_file(content, config_file), flags)
+    return _merge(from_file, flags)
 
 
 def from_wsgidav(config: Mapping[str, Any]) -> Settings:
@@ -135,6 +139,8 @@ def from_wsgidav(config: Mapping[str, Any]) -> Settings:
 
 
 def _from_file(content: Mapping[str, Any], path: Path) -> dict[str, object]:
+    if misplaced := [key for key in content if key in TABLE and key not in _SHARED]:
+        raise SetupError(f"{misplaced[0]!r} in {path} belongs indented under '{SECTION}:'")
     section = as_mapping(content.get(SECTION), f"'{SECTION}' in {path}")
     if misplaced := [key for key in section if key in _SHARED]:
         raise SetupError(f"{misplaced[0]!r} in {path} belongs at the top, not under '{SECTION}:'")

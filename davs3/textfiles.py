@@ -57,14 +57,17 @@ def refuse_unknown(given: Mapping[Any, Any], known: Collection[str], where: str)
             raise SetupError(f"unknown setting {key!r} in {where}; {hint}")
 
 
-def write_yaml(path: Path, content: Mapping[str, Any]) -> None:
-    """Replace a file in one step, for its owner's eyes only."""
+def create_yaml(path: Path, content: Mapping[str, Any]) -> bool:
+    """Make a file in one step, for its owner's eyes only. False if there already is one."""
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as draft:
+        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".") as draft:
             yaml.safe_dump(content, draft, encoding="utf-8", allow_unicode=True, sort_keys=False)
             draft.flush()
             os.fsync(draft.fileno())
-        os.replace(draft.name, path)
+            os.link(draft.name, path)
     except OSError as error:
+        if os.path.lexists(path):
+            return False
         raise SetupError(f"cannot write {path}: {error.strerror}; check its folder") from error
+    return True

@@ -11,7 +11,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
 from davs3.errors import SetupError
-from davs3.textfiles import as_mapping, read_yaml, refuse_unknown, write_yaml
+from davs3.textfiles import as_mapping, create_yaml, read_yaml, refuse_unknown
 
 # OWASP's parameters for a small server: 19 MiB, where the library's default takes 64.
 _HASHER = PasswordHasher(time_cost=2, memory_cost=19 << 10, parallelism=1)
@@ -35,11 +35,17 @@ class Users:
             refuse_unknown(as_mapping(user, f"{name!r} in {path}"), ["password"], str(path))
             hashes[str(name)] = str((user or {}).get("password"))
             if not hashes[str(name)].startswith("$argon2"):
-                raise SetupError(f"the password of {name!r} in {path} must be an argon2 hash")
+                raise SetupError(
+                    f"the password of {name!r} in {path} must be an argon2 hash; "
+                    "delete the file to get a new login, or pass --user"
+                )
+        if not hashes:
+            raise SetupError(f"{path} holds no login; delete it to get a new one")
         return cls(hashes)
 
-    def write(self, path: Path) -> None:
-        write_yaml(path, {name: {"password": hashed} for name, hashed in self._hashes.items()})
+    def create_file(self, path: Path) -> bool:
+        """Write the logins to `path`, unless it exists. Say whether that was done."""
+        return create_yaml(path, {name: {"password": it} for name, it in self._hashes.items()})
 
     @property
     def names(self) -> list[str]:

@@ -1,14 +1,12 @@
 """Command-line options, made from the table of settings."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from davs3 import config
+from davs3 import app, config
 from davs3.config import Settings
-from davs3.errors import SetupError
 from davs3.volume import Volume
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,8 +30,8 @@ store_options = settings_options("endpoint_url", "single_server")
 
 def open_volume(settings: Settings, *, read_only: bool) -> Volume:
     """The volume, for a command that may run beside live servers."""
-    if read_only and isinstance(settings.volume, Path) and not settings.volume.exists():
-        raise SetupError(f"there is no volume at {settings.volume}; check the path")
+    if read_only:
+        app.require_existing(settings)
     return Volume.open(
         settings.volume,
         endpoint_url=settings.endpoint_url,

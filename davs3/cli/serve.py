@@ -36,8 +36,7 @@ def serve(config_file: Path | None, **flags: Any) -> None:
     with ExitStack() as closing:
         server.prepare()
         closing.callback(server.stop)
-        users = app.load_users(settings)
-        engine = app.open_engine(settings)
+        engine, users = app.open_drive(settings)
         closing.callback(engine.close)
         server.wsgi_app = app.App(engine, users)
         _run(server, _welcome(settings, server.bind_addr[1], users))

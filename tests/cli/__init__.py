@@ -1,0 +1,1 @@
+"""The `davs3` command, run as a person would run it."""

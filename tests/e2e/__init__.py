@@ -1,0 +1,1 @@
+"""The real server, through real clients, restarts and plain S3."""

@@ -1,0 +1,120 @@
+#!/usr/bin/env python3
+"""Copy the files of a davs3 volume into a folder, without davs3.
+
+This knows the dirent grammar and nothing of the attribute record, so a file that was rewritten in
+part is beyond it. Such files are named, and the exit status is then 1. The volume is only read.
+Stop its servers first: changes that are still in the journal are not seen.
+"""
+
+import argparse
+import json
+import os
+import re
+import shutil
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+
+ENTRY = re.compile(rb"s3magic@([^@]*)@([^@]*)@s3magic@")
+
+
+class Folder:
+    """Each object is a file: a line of JSON, then the bytes."""
+
+    def __init__(self, location):
+        self.root = Path(location)
+
+    def open(self, key):
+        """Return the object's metadata and a stream of its bytes, or raise KeyError."""
+        try:
+            stream = (self.root / key).open("rb")
+        except FileNotFoundError:
+            raise KeyError(key) from None
+        return json.loads(stream.readline())["metadata"], stream
+
+
+class Bucket:
+    def __init__(self, location, endpoint_url):
+        import boto3
+
+        self.s3 = boto3.client("s3", endpoint_url=endpoint_url)
+        self.bucket, _, prefix = location.removeprefix("s3://").partition("/")
+        self.prefix = f"{prefix.strip('/')}/".lstrip("/")
+
+    def open(self, key):
+        try:
+            found = self.s3.get_object(Bucket=self.bucket, Key=self.prefix + key)
+        except self.s3.exceptions.NoSuchKey:
+            raise KeyError(key) from None
+        return {name.lower(): value for name, value in found["Metadata"].items()}, found["Body"]
+
+
+def recover(volume, key, path, above=()):
+    """Write object `key` to `path`, with all beneath it. Yield a line for each failure."""
+    try:
+        if path.name == ".." or key in above:
+            raise ValueError("the entry leads out of its folder")
+        for name, child in copy_object(volume, key, path):
+            yield from recover(volume, child, path / name, (*above, key))
+    except KeyError:
+        yield f"{path}: there is no object {key}; the file is in extents, or lost"
+    except Exception as error:  # One bad object must not cost the others.
+        yield f"{path}: {error}"
+
+
+def copy_object(volume, key, path):
+    """Make the file or folder. Return a folder's entries as (name, object id)."""
+    metadata, stream = volume.open(key)
+    with closing(stream):
+        kind = metadata.get("filetype")
+        start = b"" if kind else stream.read(8)
+        # Without attributes, an empty object could be either kind. Its name is the only clue.
+        seems_folder = start == b"s3magic@" if start else "." not in path.name
+        if kind == "DIRECTORY" or key == "0" or (not kind and seems_folder):
+            body = start + stream.read()
+            if ENTRY.sub(b"", body):
+                raise ValueError(f"directory object {key} is damaged")
+            path.mkdir(parents=True)
+            return [
+                (os.fsdecode(name.replace(b"/", b"@")), child.decode())
+                for name, child in ENTRY.findall(body)
+                if name != b"."
+            ]
+        with path.open("xb") as file:
+            file.write(start)
+            shutil.copyfileobj(stream, file)
+        return []
+
+
+def is_at_rest(volume):
+    """Whether the journal ends at the checkpoint, whose second line says where that is."""
+    with suppress(KeyError, ValueError, IndexError):
+        with closing(volume.open("davs3/checkpoint")[1]) as stream:
+            position = json.loads(stream.read().split(b"\n")[1])["position"]
+        volume.open(f"davs3/journal/{position + 1:020}")[1].close()
+        return False
+    return True
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("volume", help="s3://bucket[/prefix], or a folder")
+    parser.add_argument("target", type=Path, help="a folder that does not exist yet")
+    parser.add_argument("--endpoint-url", help="the S3 server, if it is not AWS")
+    args = parser.parse_args()
+    is_s3 = args.volume.startswith("s3://")
+    volume = Bucket(args.volume, args.endpoint_url) if is_s3 else Folder(args.volume)
+    try:
+        volume.open("0")[1].close()
+    except KeyError:
+        sys.exit(f"{args.volume} has no object 0, so it is not a volume")
+    except Exception as error:
+        sys.exit(f"cannot read {args.volume}: {error}")
+    failures = list(recover(volume, "0", args.target))
+    if not is_at_rest(volume):
+        failures.append("the latest changes: they are still in the journal")
+    sys.exit("\n".join(f"not recovered: {each}" for each in failures) or 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -30,7 +30,16 @@ MAX_DIRECTORY_BYTES: Final = 256 << 20
 FILE_MODE: Final = 0o644
 FOLDER_MODE: Final = 0o755
 
-_BASE32 = bytes(b"abcdefghijklmnopqrstuvwxyz234567"[byte % 32] for byte in range(256))
+_MALFORMED: Final = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+    zlib.error,
+)
+_BASE32: Final = bytes(b"abcdefghijklmnopqrstuvwxyz234567"[byte % 32] for byte in range(256))
 
 
 class Extent(NamedTuple):
@@ -152,7 +161,7 @@ def decode_directory(object_id: str, body: bytes) -> Listing:
                 entries.append(decode_attributes(name, raw_id.decode(), known))
         own = decode_attributes(SELF, object_id, record["self"]) if "self" in record else None
         return Listing(int(record["position"]), entries, own)
-    except (ValueError, LookupError, TypeError, AttributeError, zlib.error) as error:
+    except _MALFORMED as error:
         raise Damaged(f"directory object {object_id} is damaged: {error}") from error
 
 

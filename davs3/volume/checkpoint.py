@@ -4,8 +4,10 @@ The order is what makes a crash harmless: data objects, then directories, then t
 Until the last step, replay covers everything. Any server may run this, and several at once.
 """
 
+import threading
 import time
 from collections.abc import Mapping
+from typing import Final
 
 from davs3 import objlayout
 from davs3.errors import Damaged, Unavailable
@@ -17,7 +19,7 @@ from davs3.volume.directory import Backlog, Directory, Stored, read_directory
 from davs3.volume.journal import Journal, read_checkpoint
 from davs3.volume.records import Blob, Checkpoint
 
-_ATTEMPTS = 10
+_ATTEMPTS: Final = 10
 
 
 class Checkpointer:
@@ -27,6 +29,7 @@ class Checkpointer:
         self._state = journal.state
         self._volume_id = volume_id
         self._clock = clock
+        self._running = threading.Lock()
         self._stored_blobs: set[str] = set()
         self.directory_seconds = 0.0
         """What the directories took last time: the part of the cost that waiting saves."""
@@ -45,6 +48,11 @@ class Checkpointer:
 
     def run(self) -> None:
         """Bring the stored objects up to where the state stands."""
+        # Without conditional puts, nothing else keeps an older run from undoing a newer one.
+        with self._running:
+            self._run()
+
+    def _run(self) -> None:
         state = self._state
         if state.position == state.checkpointed:
             return
@@ -84,8 +92,12 @@ class Checkpointer:
                 wanted = self._rebuild(object_id, backlog)
                 continue
             with self._state.mutex:
-                if directory := self._state.cached(object_id):
+                directory = self._state.cached(object_id)
+                if directory and cached and (wanted is cached or wanted.entries == cached.entries):
                     directory.info = info
+                elif directory:
+                    # Another program may have added entries, which a put from memory would drop.
+                    self._state.abandon(directory)
             return
         raise Unavailable(f"directory object {object_id} kept changing during a checkpoint")
 

@@ -6,10 +6,11 @@ a rehearsal, which loads its directories, and again for every position that it c
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Final, TypeVar
+from typing import Any, Final, TypeVar, cast
 
 from davs3.errors import NotAllowed, Refused, Unavailable
 from davs3.volume.clock import Clock
@@ -62,6 +63,7 @@ class Committer:
             return self._reader.run(run, held)
         except Refused:
             self._journal.refresh()
+        with self._once_visible():
             return self._reader.run(run, held)
 
     def commit(self, operation: Operation[T]) -> T:
@@ -70,12 +72,10 @@ class Committer:
         while True:
             self.rehearse(operation, held)
             try:
-                result: T = self._wait_for(self._submit(_Job(operation)))
+                with self._once_visible():
+                    return cast(T, self._wait_for(self._submit(_Job(operation))))
             except NotLoaded as missing:
                 self._reader.load(missing, held)
-            else:
-                self._journal.lease.wait_out()
-                return result
 
     def take_lease(self) -> None:
         """Begin to take the read lease, if it is free and we seem to be alone."""
@@ -91,6 +91,17 @@ class Committer:
         self._journal.lease.give_up()
         last = self._submit(_Job(None), closing=True)
         self._wait_for(last)
+
+    @contextmanager
+    def _once_visible(self) -> Iterator[None]:
+        """Hold an answer back until every server sees what it rests on.
+
+        That goes for a refusal too: "it exists" is as good as an acknowledgement.
+        """
+        try:
+            yield
+        finally:
+            self._journal.lease.wait_out()
 
     def _submit(self, job: _Job, *, closing: bool = False) -> _Job:
         with self._arrived:

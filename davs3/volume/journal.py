@@ -12,7 +12,7 @@ from contextlib import suppress
 from itertools import takewhile
 from typing import Final
 
-from davs3.errors import Damaged, Davs3Error, Unavailable
+from davs3.errors import Damaged, Davs3Error, Refused, Unavailable
 from davs3.objlayout import new_id
 from davs3.parallel import in_parallel
 from davs3.store import ABSENT, Conflict, NoSuchKey, Store
@@ -121,17 +121,21 @@ class Journal:
 
     def _contend(self, record: Record, body: bytes) -> list[Record]:
         """Return the record that holds this position in the end, and maybe some after it."""
+        key = record_key(record.position)
         for _ in range(_PUT_ATTEMPTS):
             try:
-                self._store.put(record_key(record.position), body, expect=ABSENT)
+                self._store.put(key, body, expect=ABSENT)
                 return [record]
-            except (Conflict, Unavailable) as error:
+            except Davs3Error as error:
                 # Even a refusal may be the answer to a retry of our own successful put.
                 if found := self._fetch(record.position, _READ_BACK):
                     return found
-                if isinstance(error, Unavailable):
+                if isinstance(error, Refused):
+                    # As it stands, this would tell the writers that their uploads can go.
+                    raise Unavailable(f"the store did not confirm {key}: {error}") from error
+                if not isinstance(error, Conflict):
                     raise
-        raise Unavailable(f"the store keeps refusing {record_key(record.position)}, yet lacks it")
+        raise Unavailable(f"the store keeps refusing {key}, yet lacks it")
 
     def _fetch(self, first: int, count: int) -> list[Record]:
         """The records from `first` on, up to `count` of them or the journal's end."""

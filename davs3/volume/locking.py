@@ -12,6 +12,8 @@ from davs3.volume.transaction import Transaction
 
 MAX_LOCKS_PER_USER: Final = 10_000
 MAX_OWNER_BYTES: Final = 4096
+MAX_LOCK_TEXT: Final = 16 << 20
+"""Characters over all locks. The checkpoint holds them, and must stay small enough to write."""
 
 
 class Granted(NamedTuple):
@@ -40,6 +42,8 @@ def acquire(
             raise LockConflict(other.path)
     if sum(each.user == guard.user for each in locks) >= MAX_LOCKS_PER_USER:
         raise OverLimit(f"one user can hold at most {MAX_LOCKS_PER_USER:,} locks")
+    if sum(map(_text_length, [*locks, wanted])) > MAX_LOCK_TEXT:
+        raise OverLimit("the volume holds as many locks as it can")
     if is_new:
         create_file()
     lock = replace(wanted, expires=transaction.now + seconds)
@@ -57,6 +61,10 @@ def refresh(transaction: Transaction, path: Path, seconds: float, guard: Guard) 
 
 def release(transaction: Transaction, path: Path, guard: Guard) -> None:
     transaction.drop_lock(_held(transaction, path, guard))
+
+
+def _text_length(lock: Lock) -> int:
+    return len(lock.token) + len(lock.user) + len(lock.owner) + len(show(lock.path))
 
 
 def _held(transaction: Transaction, path: Path, guard: Guard) -> Lock:

@@ -43,7 +43,7 @@ class Pacer:
         self._rested = self._not_before = -math.inf
         self._failure: Exception | None = None
         self._stopped = False
-        if self._state.has_pending_changes:
+        if self._state.tail_bytes or self._load() >= 1:
             self._at_latest = time.monotonic() + QUIET
         journal.followers.append(self._note)
         self._thread = threading.Thread(target=self._run, name="davs3-checkpoint", daemon=True)

@@ -7,17 +7,18 @@ touches the store, and nothing uncommitted ever gets in.
 import threading
 from collections import OrderedDict, deque
 from dataclasses import dataclass
+from typing import Final
 from weakref import WeakValueDictionary
 
 from davs3.objlayout import SELF
 from davs3.volume.directory import Backlog, Directory, Stored, bulk
 from davs3.volume.records import TRASH, Blob, Checkpoint, Edit, Lock, Record
 
-CACHED_ENTRIES = 150_000
+CACHED_ENTRIES: Final = 150_000
 """The directory cache's bound."""
 
-_DIRECTORY_OVERHEAD = 4  # in entries
-_ENTRY_BYTES = 600
+_DIRECTORY_OVERHEAD: Final = 4  # in entries
+_ENTRY_BYTES: Final = 600
 
 
 class NotLoaded(Exception):
@@ -69,6 +70,8 @@ class State:
             self._backlogs.setdefault(object_id, deque()).append((record.position, edit))
             if directory := self._alive.get(object_id):
                 directory.apply(record.position, edit)
+                if object_id in self._recent:
+                    self._remember(directory)  # Another server can make it grow unread.
             if SELF in edit.entries:
                 self.roots[object_id] = record.position
         for token, lock in record.changes.locks.items():
@@ -91,12 +94,14 @@ class State:
         return directory
 
     def is_current(self, directory: Directory) -> bool:
-        """False once a reset has cut it off from the journal."""
+        """False once a reset or `abandon` has cut it off from the journal."""
         return self._alive.get(directory.object_id) is directory
 
     def abandon(self, directory: Directory) -> None:
+        """Have the next use of this directory read its object afresh."""
         if self.is_current(directory):
             del self._alive[directory.object_id]
+            self._cached_entries -= self._recent.pop(directory.object_id, (None, 0))[1]
 
     def cached(self, object_id: str) -> Directory | None:
         directory = self._alive.get(object_id)
@@ -112,10 +117,6 @@ class State:
         while self._cached_entries > CACHED_ENTRIES:
             _, (_, evicted) = self._recent.popitem(last=False)
             self._cached_entries -= evicted
-
-    @property
-    def has_pending_changes(self) -> bool:
-        return self.tail_bytes > 0
 
     def pending(self) -> Pending:
         directories: dict[str, tuple[Backlog, Stored | None]] = {}

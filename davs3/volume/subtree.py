@@ -8,6 +8,7 @@ from davs3.errors import Damaged, OverLimit
 from davs3.objlayout import Entry
 from davs3.parallel import in_parallel
 from davs3.volume.directory import Directory
+from davs3.volume.guard import UNGUARDED, Guard
 from davs3.volume.paths import Path, show
 from davs3.volume.reader import Reader
 from davs3.volume.view import View
@@ -27,13 +28,19 @@ class Subtree:
     """Each before those that it holds. Empty if `top` is a file."""
 
 
-def shallow(top: Entry) -> Subtree:
-    """An entry without its members."""
+def shallow(reader: Reader, path: Path, *, guard: Guard = UNGUARDED) -> Subtree:
+    """The entry at `path`, without its members."""
+    top = reader.look(lambda view: _top(view, path, guard))
     return Subtree(top, [Folder((), top, [])] if top.is_folder else [])
 
 
-def snapshot(reader: Reader, path: Path, limit: float = math.inf) -> Subtree:
-    """Everything from `path` down, or `OverLimit` if that is more than `limit` entries."""
+def snapshot(
+    reader: Reader, path: Path, limit: float = math.inf, *, guard: Guard = UNGUARDED
+) -> Subtree:
+    """Everything from `path` down, or `OverLimit` if that is more than `limit` entries.
+
+    The guard's condition holds at the moment that the snapshot shows.
+    """
     held: list[Directory] = []
 
     def load(folder: Entry) -> list[Entry]:
@@ -50,7 +57,13 @@ def snapshot(reader: Reader, path: Path, limit: float = math.inf) -> Subtree:
             raise OverLimit(f"{show(path)} holds more than {limit:,} files and folders")
         level = [each for each in found if each.is_folder and each.object_id not in seen]
         seen.update(each.object_id for each in level)
-    return reader.look(lambda view: _walk(view, view.get(path)), held)
+    return reader.look(lambda view: _walk(view, _top(view, path, guard)), held)
+
+
+def _top(view: View, path: Path, guard: Guard) -> Entry:
+    top = view.get(path)
+    guard.check_condition(view)
+    return top
 
 
 def _walk(view: View, top: Entry) -> Subtree:

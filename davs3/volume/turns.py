@@ -77,9 +77,12 @@ class Turns:
         self._seen = self._store.put(WAITING, new_id().encode())
 
     def _glance(self) -> None:
-        etag = self._store.head(WAITING).etag
-        if etag != self._seen:
-            self._seen, self._rival_seen = etag, self._clock.elapsed()
+        info = self._store.head(WAITING)
+        # The object outlives its writer. With no earlier value to compare, its date must tell.
+        is_leftover = self._seen is None and self._clock.now() - info.modified > _RIVAL_REMEMBERED
+        if info.etag != self._seen and not is_leftover:
+            self._rival_seen = self._clock.elapsed()
+        self._seen = info.etag
 
 
 def _in_background(hint: Callable[[], None]) -> None:

@@ -3,11 +3,13 @@
 import io
 import os
 import pathlib
+import re
 import uuid
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from typing import Protocol, Self
 
-from davs3.errors import Invalid, IsFolder, NotFolder
+from davs3.errors import Invalid, IsFolder, NotFolder, OverLimit
 from davs3.objlayout import Entry
 from davs3.volume import copying, locking, subtree, tree, writing
 from davs3.volume.committer import Operation
@@ -120,8 +122,8 @@ class Volume:
     ) -> Written:
         """Create or replace a file. What it held before goes to the trash."""
         names, trash = to_path(path), self._engine.trash
-        if content_type and not (content_type.isascii() and len(content_type) <= 255):
-            raise Invalid("a content type is at most 255 ASCII characters")
+        if content_type and not re.fullmatch(r"[\t -~]{1,255}", content_type):
+            raise Invalid("a content type is at most 255 printable ASCII characters")
         staged = self._stage(names, content, length, guard, create=True)
         return self._commit_staged(
             staged,
@@ -144,12 +146,13 @@ class Volume:
         """Write into a file. A negative `offset` counts from its end, and None appends."""
         names, trash = to_path(path), self._engine.trash
         staged = self._stage(names, content, length, guard, create=create)
-        written = self._commit_staged(
-            staged,
-            lambda t: writing.write_range(
-                t, trash, names, offset, staged, guard, create=create, modified=modified
-            ),
-        )
+        with self._rebuilt_if_full(names):
+            written = self._commit_staged(
+                staged,
+                lambda t: writing.write_range(
+                    t, trash, names, offset, staged, guard, create=create, modified=modified
+                ),
+            )
         self._engine.rebuilder.consider(names, written.entry)
         return written
 
@@ -224,7 +227,7 @@ class Volume:
         engine.refresh()
         engine.rehearse(check)
         began = engine.clock.now()
-        original = subtree.snapshot(engine.reader, old) if deep else subtree.shallow(self.stat(old))
+        original = (subtree.snapshot if deep else subtree.shallow)(engine.reader, old, guard=guard)
         copy = copying.Copy(engine.store, engine.data, original, int(began))
         copy.store()
         with engine.data.dropped_if_refused(copy.object_ids):
@@ -292,9 +295,20 @@ class Volume:
             return self._engine.commit(operation)
 
     def _reshape(self, path: Path, operation: Operation[Entry]) -> Entry:
-        entry = self._engine.commit(operation)
+        with self._rebuilt_if_full(path):
+            entry = self._engine.commit(operation)
         self._engine.rebuilder.consider(path, entry)
         return entry
+
+    @contextmanager
+    def _rebuilt_if_full(self, path: Path) -> Iterator[None]:
+        """A file with too many extents takes no more writes, so the refusal has to queue it."""
+        try:
+            yield
+        except OverLimit:
+            if entry := self._engine.reader.look(lambda view: view.find(path)):
+                self._engine.rebuilder.consider(path, entry)
+            raise
 
 
 def _require_range(start: int, end: int) -> None:

@@ -6,6 +6,7 @@
 # Flags beat DAVS3_* environment variables, which beat this file.
 # Relative paths start from this file's folder. docs/configuration.md lists every setting.
 
+# Stock wsgidav takes these two from here or from its flags, not from the environment.
 host: 127.0.0.1
 port: 8080
 

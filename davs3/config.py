@@ -127,7 +127,8 @@ def load(flags: Mapping[str, object], config_file: Path | None = None) -> Settin
     """The settings for a command, given its flags (None where absent)."""
     if config_file is None:
         return _merge({}, flags)
-    content = read_yaml(config_file)
+    if not (content := read_yaml(config_file)):
+        raise SetupError(f"{config_file} holds no settings; fill it in, or drop --config")
     from_file = _from_file(content, config_file)
     refuse_unknown(content, (*_SHARED, SECTION, *_WIRING), str(config_file))
     return _merge(from_file, flags)

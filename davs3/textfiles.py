@@ -29,18 +29,27 @@ class _Loader(yaml.SafeLoader):
 def read_yaml(path: Path) -> dict[Any, Any]:
     """A file that holds a mapping, in UTF-8, or in UTF-16 with a byte-order mark."""
     try:
-        content = yaml.load(path.read_bytes(), _Loader)
+        data = path.read_bytes()
+        content = yaml.load(data, _Loader)
     except OSError as error:
         raise SetupError(f"cannot read {path}: {error.strerror}; check the path") from error
     except yaml.MarkedYAMLError as error:
         where = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        tab = "; indent with spaces, not tabs" if "'\\t'" in (error.problem or "") else ""
-        raise SetupError(f"{path}{where} is not valid YAML: {error.problem}{tab}") from error
+        problem = f"{error.problem}; {_remedy(data, error.problem or '')}"
+        raise SetupError(f"{path}{where} is not valid YAML: {problem}") from error
     except yaml.YAMLError as error:
         raise SetupError(f"{path} is not text in UTF-8 or UTF-16; save it as UTF-8") from error
     except ValueError as error:
         raise SetupError(f"{path} holds an impossible value ({error}); quote it") from error
     return as_mapping(content, str(path))
+
+
+def _remedy(data: bytes, problem: str) -> str:
+    if "'\\t'" in problem:
+        return "indent with spaces, not tabs"
+    if "\N{NO-BREAK SPACE}".encode() in data:
+        return "replace the file's no-break spaces with plain ones"
+    return "correct that line or the one before"
 
 
 def as_mapping(value: object, what: str) -> dict[Any, Any]:

@@ -48,7 +48,7 @@ def test_paths_in_a_file_start_from_its_folder(load, tmp_path):
     assert load("davs3: {volume: drive}").volume == tmp_path / "drive"
     assert load("davs3: {volume: ~/drive}").volume == Path.home() / "drive"
     assert load("davs3: {volume: 's3://bucket/a'}").volume == "s3://bucket/a"
-    assert load("", volume="drive").volume == Path("drive")
+    assert load("port: 1", volume="drive").volume == Path("drive")
 
 
 @pytest.mark.parametrize(
@@ -66,6 +66,8 @@ def test_a_file_saved_on_windows_is_read(load, encoding):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        ("", "holds no settings"),
+        ("host:\N{NO-BREAK SPACE}localhost\nport: 1", "no-break spaces"),
         ("prot: 80", "did you mean 'port'"),
         ("davs3: {cache-size: 1G}", "did you mean 'cache_size'"),
         ("davs3: {port: 80}", "belongs at the top"),

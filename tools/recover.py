@@ -12,8 +12,10 @@ import os
 import re
 import shutil
 import sys
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 ENTRY = re.compile(rb"s3magic@([^@]*)@([^@]*)@s3magic@")
 
@@ -21,10 +23,10 @@ ENTRY = re.compile(rb"s3magic@([^@]*)@([^@]*)@s3magic@")
 class Folder:
     """Each object is a file: a line of JSON, then the bytes."""
 
-    def __init__(self, location):
+    def __init__(self, location: str) -> None:
         self.root = Path(location)
 
-    def open(self, key):
+    def open(self, key: str) -> tuple[dict[str, str], Any]:
         """Return the object's metadata and a stream of its bytes, or raise KeyError."""
         try:
             stream = (self.root / key).open("rb")
@@ -34,14 +36,14 @@ class Folder:
 
 
 class Bucket:
-    def __init__(self, location, endpoint_url):
+    def __init__(self, location: str, endpoint_url: str | None) -> None:
         import boto3
 
         self.s3 = boto3.client("s3", endpoint_url=endpoint_url)
         self.bucket, _, prefix = location.removeprefix("s3://").partition("/")
         self.prefix = f"{prefix.strip('/')}/".lstrip("/")
 
-    def open(self, key):
+    def open(self, key: str) -> tuple[dict[str, str], Any]:
         try:
             found = self.s3.get_object(Bucket=self.bucket, Key=self.prefix + key)
         except self.s3.exceptions.NoSuchKey:
@@ -49,7 +51,10 @@ class Bucket:
         return {name.lower(): value for name, value in found["Metadata"].items()}, found["Body"]
 
 
-def recover(volume, key, path, above=()):
+Volume = Folder | Bucket
+
+
+def recover(volume: Volume, key: str, path: Path, above: tuple[str, ...] = ()) -> Iterator[str]:
     """Write object `key` to `path`, with all beneath it. Yield a line for each failure."""
     try:
         if path.name == ".." or key in above:
@@ -62,7 +67,7 @@ def recover(volume, key, path, above=()):
         yield f"{path}: {error}"
 
 
-def copy_object(volume, key, path):
+def copy_object(volume: Volume, key: str, path: Path) -> list[tuple[str, str]]:
     """Make the file or folder. Return a folder's entries as (name, object id)."""
     metadata, stream = volume.open(key)
     with closing(stream):
@@ -86,7 +91,7 @@ def copy_object(volume, key, path):
         return []
 
 
-def is_at_rest(volume):
+def is_at_rest(volume: Volume) -> bool:
     """Whether the journal ends at the checkpoint, whose second line says where that is."""
     with suppress(KeyError, ValueError, IndexError):
         with closing(volume.open("davs3/checkpoint")[1]) as stream:
@@ -96,7 +101,7 @@ def is_at_rest(volume):
     return True
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("volume", help="s3://bucket[/prefix], or a folder")
     parser.add_argument("target", type=Path, help="a folder that does not exist yet")

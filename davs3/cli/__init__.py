@@ -1,5 +1,6 @@
 """The `davs3` command."""
 
+import io
 import logging
 import sys
 
@@ -21,6 +22,8 @@ for command in (serve.serve, files.ls, files.mkdir_p):
 
 def main() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale lacks
     try:
         sys.exit(davs3.main(prog_name="davs3", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -32,6 +32,13 @@ def test_the_commands_and_a_live_server_see_each_others_changes(serve, seaweed_p
     assert line.split()[::3] == ["1,234", "two\\nlines"]
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(local_place):
+    output("mkdir-p", *local_place.args, "/日")
+    assert (
+        davs3("ls", *local_place.args, env={"PYTHONIOENCODING": "latin-1"}).stdout == "\\u65e5/\n"
+    )
+
+
 def test_mkdir_p_respects_a_lock_taken_through_a_server(serve, local_place):
     dav = serve(*local_place.args, "--anonymous").client()
     dav.lock("/", depth="infinity")

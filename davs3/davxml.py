@@ -6,11 +6,11 @@ In our own documents the prefix `D` is `DAV:`, and there is no default namespace
 from copy import copy
 from functools import lru_cache
 from typing import Final
-from xml.etree.ElementTree import Element, ParseError, tostring
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, tostring
 from xml.sax.saxutils import quoteattr
 
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from defusedxml.ElementTree import DefusedXMLParser
 
 from davs3.errors import Invalid
 from davs3.volume.paths import UNLISTABLE
@@ -21,22 +21,46 @@ LANG: Final = "{http://www.w3.org/XML/1998/namespace}lang"
 
 MAX_BYTES: Final = 1 << 20
 MAX_NESTING: Final = 64
+MAX_ELEMENTS: Final = 10_000
+MAX_NAMESPACE: Final = 512
 
 
-def parse(body: bytes, root: str | None = None) -> Element:
+class _BoundedBuilder(TreeBuilder):
+    """Stops at a limit as it is reached, before the document has taken its toll of memory."""
+
+    _depth = _elements = 0
+
+    def start_ns(self, prefix: str, uri: str) -> None:
+        # It is written once, but becomes part of every name in it.
+        if len(uri) > MAX_NAMESPACE:
+            raise Invalid(f"a namespace can be at most {MAX_NAMESPACE} characters long")
+
+    def start(self, tag: str, attrs: dict[str, str], /) -> Element:
+        self._depth += 1
+        self._elements += 1 + len(attrs)
+        if self._depth > MAX_NESTING:
+            raise Invalid(f"XML can be nested at most {MAX_NESTING} deep")
+        if self._elements > MAX_ELEMENTS:
+            raise Invalid(f"XML can hold at most {MAX_ELEMENTS} elements and attributes")
+        return super().start(tag, attrs)
+
+    def end(self, tag: str, /) -> Element:
+        self._depth -= 1
+        return super().end(tag)
+
+
+def parse(body: bytes, root: str) -> Element:
+    parser = DefusedXMLParser(target=_BoundedBuilder(), forbid_dtd=True)
     try:
-        document: Element = fromstring(body, forbid_dtd=True)
+        parser.feed(body)
+        document: Element = parser.close()
     except DefusedXmlException:
         raise Invalid("XML with a DTD or entities is not accepted") from None
     except (ParseError, ValueError, LookupError) as error:
         raise Invalid(f"the body is not well-formed XML: {error}") from None
-    if root and document.tag != root:
+    if document.tag != root:
         raise Invalid(f"the body should be {root}, not {document.tag}")
-    level = [document]
-    for _ in range(MAX_NESTING):
-        if not (level := [child for element in level for child in element]):
-            return document
-    raise Invalid(f"XML can be nested at most {MAX_NESTING} deep")
+    return document
 
 
 def serialize(element: Element, lang: str | None = None) -> str:

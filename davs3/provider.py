@@ -13,7 +13,7 @@ from davs3.dav import urls, verbs, wire
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response
-from davs3.errors import NotFound
+from davs3.errors import Invalid, NotFound
 from davs3.resources import Collection, Environ, Member, Target, resource
 from davs3.volume.engine import Engine
 
@@ -30,7 +30,10 @@ class VolumeProvider(DAVProvider):  # type: ignore[misc]
         return self.engine.read_only
 
     def get_resource_inst(self, path: str, environ: Environ) -> Member | Collection | None:
-        target = self._locate(quote(self.mount_path + self.share_path + path))
+        try:
+            target = self._locate(quote(self.mount_path + self.share_path + path))
+        except (Invalid, UnicodeError):
+            return None
         entry = target and self.engine.look(lambda view: view.find(target.path))
         return resource(target, entry, environ) if target and entry else None
 

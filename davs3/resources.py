@@ -5,15 +5,17 @@ import mimetypes
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import takewhile
 from typing import Any, Final
 from urllib.parse import quote
 
+from wsgidav.dav_error import HTTP_FORBIDDEN, DAVError
 from wsgidav.dav_provider import DAVCollection, DAVNonCollection
 
 from davs3.objlayout import Entry
 from davs3.volume import Volume
 from davs3.volume.engine import Engine
-from davs3.volume.paths import Path, show
+from davs3.volume.paths import Path, path_key, show
 
 Environ = dict[str, Any]
 
@@ -38,10 +40,13 @@ class Target:
         return replace(self, path=(*self.path, name), href=f"{self.href}/{quote_name(name)}")
 
     def href_of(self, path: Path) -> str:
-        """The href of a path on the same branch: above this one, or beneath it."""
-        if len(path) < len(self.path):
-            return self.href.rsplit("/", len(self.path) - len(path))[0] + "/"
-        return "/".join([self.href, *map(quote_name, path[len(self.path) :])]) or "/"
+        """The href of any path in the volume, spelled like this one as far as they agree."""
+        pairs = zip(path_key(self.path), path_key(path), strict=False)
+        shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+        base = self.href.rsplit("/", len(self.path) - shared)[0]
+        if shared == len(path) < len(self.path):
+            return f"{base}/"
+        return "/".join([base, *map(quote_name, path[shared:])]) or "/"
 
 
 def quote_name(name: str) -> str:
@@ -88,6 +93,10 @@ class _Described:
 
     def get_etag(self) -> str:
         return quoted_etag(self.entry).strip('"')
+
+    def delete(self) -> None:
+        """Refused, like the model's other writes, which would heed no condition."""
+        raise DAVError(HTTP_FORBIDDEN)
 
 
 class Member(_Described, DAVNonCollection):  # type: ignore[misc]

@@ -12,7 +12,10 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from email.utils import formatdate
+from functools import lru_cache
 from typing import Any, Final
+from urllib.parse import unquote_to_bytes
 
 from cheroot import server, wsgi
 
@@ -33,6 +36,11 @@ _NEXT_REQUEST_WAIT_MS: Final = 5
 _LINGER: Final = 30.0
 _IMPATIENT_TIMEOUT: Final = 1.0
 _HEADER = re.compile(rb"([!#$%&'*+.^_`|~0-9A-Za-z-]+):([^\r\n\0]*)\r\n")
+
+
+@lru_cache(maxsize=1)
+def _date(seconds: int) -> bytes:
+    return formatdate(seconds, usegmt=True).encode()
 
 
 class _Received(io.RawIOBase):
@@ -90,6 +98,21 @@ class _Output:
 
 class _Request(server.HTTPRequest):  # type: ignore[misc]
     expects_continue = False
+    scheme: bytes
+    path: bytes
+
+    def read_request_line(self) -> bool:
+        """Also takes a whole URL, as RFC 9112 demands, and a path that begins with two slashes."""
+        self.strict_mode, scheme = False, self.scheme
+        try:
+            is_read: bool = super().read_request_line()
+        except ValueError:
+            self.simple_response("400 Bad Request", "The URL is malformed.")
+            return False
+        self.scheme = scheme  # That of the connection, whatever the URL says.
+        if is_read and self.uri.startswith(b"//"):
+            self.path = unquote_to_bytes(self.uri.partition(b"?")[0])  # Cheroot saw a host in it.
+        return is_read
 
     def header_reader(self, rfile: Any, headers: dict[bytes, bytes]) -> None:
         """Unlike cheroot's, keeps repeated headers (Finder's `If`) and leaves `Expect` to us."""
@@ -102,9 +125,16 @@ class _Request(server.HTTPRequest):  # type: ignore[misc]
                 headers[name] = headers[name] + b", " + value if name in headers else value
         if b"Transfer-Encoding" in headers and headers.pop(b"Content-Length", None) is not None:
             self.close_connection = True
-        self.expects_continue = headers.pop(b"Expect", b"").lower() == b"100-continue"
+        is_expected = headers.pop(b"Expect", b"").lower() == b"100-continue"
+        self.expects_continue = is_expected and self.response_protocol == "HTTP/1.1"
+
+    def simple_response(self, status: str, msg: str = "") -> None:
+        """Cheroot's own refusals, each of which ends the connection with the request unread."""
+        self.conn.has_unread_input = True
+        super().simple_response(status, msg)
 
     def send_headers(self) -> None:
+        self.outheaders.append((b"Date", _date(int(time.time()))))
         self.conn.wfile.is_holding = True
         try:
             super().send_headers()

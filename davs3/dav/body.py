@@ -40,15 +40,17 @@ class Body:
         self._flaw: str | None = None
         self.length: int | None = None
         """What the client announced."""
+        # Finder streams in chunks, and gives the file's size in this header.
+        expected = self._announced("HTTP_X_EXPECTED_ENTITY_LENGTH", "X-Expected-Entity-Length")
         if "HTTP_TRANSFER_ENCODING" not in environ:
             self.length = self._announced("CONTENT_LENGTH", "Content-Length") or 0
+            # Some proxies drop Finder's chunks and pass on an empty body.
+            if expected not in (None, self.length):
+                self._flaw = f"the body has {self.length} bytes, but {expected} were announced"
         elif not (self._chunks or environ.get("wsgi.input_terminated")):
             self._flaw = "this connection cannot carry a chunked body"
         else:
-            # Finder streams in chunks, and gives the file's size in this header.
-            self.length = self._announced(
-                "HTTP_X_EXPECTED_ENTITY_LENGTH", "X-Expected-Entity-Length"
-            )
+            self.length = expected
         self.is_finished = self.length == 0 and not self._chunks and not self._flaw
 
     @classmethod
@@ -60,6 +62,11 @@ class Body:
     def is_awaited(self) -> bool:
         """Whether the client is still waiting to be told to send it."""
         return SEND_CONTINUE in self._environ
+
+    def check_framing(self) -> None:
+        """Refuse a request whose headers leave in doubt where it ends."""
+        if self._flaw:
+            raise Invalid(self._flaw)
 
     def read(self, size: int) -> bytes:
         """Up to `size` bytes, and none once the whole body has come."""
@@ -92,8 +99,7 @@ class Body:
                 pass
 
     def _read_some(self, size: int) -> bytes:
-        if self._flaw:
-            raise Invalid(self._flaw)
+        self.check_framing()
         if send_continue := self._environ.pop(SEND_CONTINUE, None):
             send_continue()
         if self.length == self.received:
@@ -137,7 +143,7 @@ class _Chunks:
         """Take the last chunk, and say whether it came. More data is an error."""
         with environ.get(IMPATIENTLY, nullcontext)():
             try:
-                more = self.read(1)
+                more = self._left > 0 or self._begin_chunk()
             except (OSError, _Ended):
                 return False
         if more:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Final
 
 from davs3.dav.dates import parse_http_date
 from davs3.dav.ifheader import Condition, parse_if
@@ -12,11 +13,20 @@ from davs3.resources import Target, quoted_etag
 from davs3.volume import Guard, View
 from davs3.volume.paths import Path, is_within, path_key
 
+_GUARDING: Final = (
+    "HTTP_IF",
+    "HTTP_IF_MATCH",
+    "HTTP_IF_NONE_MATCH",
+    "HTTP_IF_UNMODIFIED_SINCE",
+    "HTTP_LOCK_TOKEN",
+)
 _ETAG = re.compile(r'(W/)?("[^"]*"|[^\s,]+)')
 
 
 def guard_for(request: Request, *also: Target) -> Guard:
     """The request's conditions and lock tokens. `also` is what else it changes."""
+    if request.environ.keys().isdisjoint(_GUARDING):
+        return Guard(request.user)
     target = request.target
     alternatives = [
         (request.resolve(url.partition("?")[0]) if url else target, url is None, conditions)
@@ -36,8 +46,7 @@ def guard_for(request: Request, *also: Target) -> Guard:
         ):
             raise ConditionFailed("no condition in the If header holds")
 
-    conditional = any(key.startswith("HTTP_IF") for key in request.environ)
-    return Guard(request.user, tokens, judge if conditional else None)
+    return Guard(request.user, tokens, judge)
 
 
 def _judge_validators(request: Request, entry: Entry | None) -> None:
@@ -46,11 +55,16 @@ def _judge_validators(request: Request, entry: Entry | None) -> None:
             raise ConditionFailed("If-Match does not match")
     elif entry:
         since = parse_http_date(request.header("If-Unmodified-Since"))
-        if since is not None and entry.modified > since:
+        if since is not None and _is_modified_after(entry, since):
             raise ConditionFailed("it was modified after If-Unmodified-Since")
     unwanted = request.header("If-None-Match")
     if unwanted and request.method not in ("GET", "HEAD") and matches(unwanted, entry, weak=True):
         raise ConditionFailed("If-None-Match matches")
+
+
+def _is_modified_after(entry: Entry, date: int) -> bool:
+    """Or, since clients set dates back, whether that is the date of what this content replaced."""
+    return entry.modified > date or entry.prior_modified == date != entry.modified
 
 
 def _holds(view: View, about: Target | None, condition: Condition, touched: Sequence[Path]) -> bool:

@@ -12,6 +12,7 @@ from davs3.errors import Invalid
 
 def copy(request: Request) -> Response:
     source, destination = request.target, request.destination()
+    _read_body(request)
     written = source.volume.copy(
         source.path,
         destination.path,
@@ -25,6 +26,7 @@ def copy(request: Request) -> Response:
 
 def move(request: Request) -> Response:
     source, destination = request.target, request.destination()
+    _read_body(request)
     request.require_whole_tree()
     written = source.volume.move(
         source.path,
@@ -36,8 +38,14 @@ def move(request: Request) -> Response:
     return written_response(request, written)
 
 
+def _read_body(request: Request) -> None:
+    """All that it can say, as in RFC 2518, is which properties to keep. All of them are kept."""
+    request.xml("{DAV:}propertybehavior")
+
+
 def _overwrite(request: Request) -> bool:
-    overwrite = (request.header("Overwrite") or "T").upper()
+    stated = request.header("Overwrite")
+    overwrite = "T" if stated is None else stated.upper()
     if overwrite not in ("T", "F"):
         raise Invalid(f"Overwrite must be T or F, not {overwrite!r}")
     return overwrite == "T"

@@ -8,6 +8,7 @@ from davs3.dav.response import Response
 
 
 def delete(request: Request) -> Response:
+    request.require_no_body()
     request.require_whole_tree()
     request.target.volume.remove(request.target.path, guard=guard_for(request))
     return Response(HTTPStatus.NO_CONTENT)

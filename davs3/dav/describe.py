@@ -1,7 +1,8 @@
 """One entry's `DAV:response`, with the properties that a PROPFIND asks for."""
 
-from collections.abc import Iterable
-from typing import Final, Self
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Final
 
 from davs3 import davxml
 from davs3.dav.properties import ALLPROP, LIVE, WINDOWS, Scope
@@ -10,8 +11,13 @@ from davs3.dav.response import propstat
 from davs3.errors import Invalid
 from davs3.objlayout import Entry
 
-MAX_NAMES: Final = 256
+Describe = Callable[[Entry, str, Scope], str]
 
+MAX_NAMES: Final = 256
+MAX_NAMES_LENGTH: Final = 16 << 10
+"""Of all names together, which a listing repeats for every entry."""
+
+_WORTH_REMEMBERING: Final = 4096
 _FOUND: Final = propstat(200, "\0").split("\0")
 _MISSING: Final = propstat(404, "\0").split("\0")
 
@@ -24,6 +30,9 @@ _WINDOWS_NEEDS: Final = (
     "{DAV:}creationdate",
     "{DAV:}getetag",
 )
+_ATTRIBUTES: Final = f"{WINDOWS}Win32FileAttributes"
+_ONLY_ARCHIVE: Final = ">00000020<"
+"""What Explorer gives every ordinary file. Saying so would take a fifth of the listing."""
 
 
 class Describer:
@@ -57,28 +66,17 @@ class Describer:
             for name, is_required in required.items()
         ]
 
-    @classmethod
-    def asked_by(cls, request: Request) -> Self:
-        asked = request.xml("{DAV:}propfind")
-        is_windows = request.agent.startswith(_WINDOWS_AGENT)
-        if asked is None:
-            return cls((), everything=True, optional=ALLPROP, terse=is_windows)
-        kinds = [e.tag for e in asked if e.tag in ("{DAV:}prop", "{DAV:}allprop", "{DAV:}propname")]
-        if len(kinds) != 1:
-            raise Invalid("a propfind holds exactly one of prop, allprop and propname")
-        names = [e.tag for part in ("prop", "include") for e in asked.findall(f"{{DAV:}}{part}/*")]
-        if len(names) > MAX_NAMES:
-            raise Invalid(f"a propfind can name at most {MAX_NAMES} properties")
-        if kinds == ["{DAV:}propname"]:
-            return cls((), everything=True, names_only=True, optional=LIVE)
-        if kinds == ["{DAV:}allprop"]:
-            return cls(names, everything=True, optional=ALLPROP, terse=is_windows)
-        return cls(names)
-
-    def for_members(self) -> "Describer":
+    def for_members(self) -> Describe:
         if not self._terse:
-            return self
-        return Describer(self._names, optional=(*_WINDOWS_NEEDS, f"{WINDOWS}Win32FileAttributes"))
+            return self.describe
+        usual = Describer(self._names, optional=_WINDOWS_NEEDS)
+        marked = Describer(self._names, optional=(*_WINDOWS_NEEDS, _ATTRIBUTES))
+
+        def describe(entry: Entry, href: str, scope: Scope) -> str:
+            is_usual = _ONLY_ARCHIVE in entry.properties.get(_ATTRIBUTES, _ONLY_ARCHIVE)
+            return (usual if is_usual else marked).describe(entry, href, scope)
+
+        return describe
 
     def describe(self, entry: Entry, href: str, scope: Scope) -> str:
         dead, names_only = entry.properties, self._names_only
@@ -99,3 +97,32 @@ class Describer:
         if missing:
             missing = f"{_MISSING[0]}{missing}{_MISSING[1]}"
         return f"<D:response><D:href>{href}</D:href>{found}{missing}</D:response>"
+
+
+def describer_for(request: Request) -> Describer:
+    body = request.body.read_all(davxml.MAX_BYTES)
+    parse = _remembered if len(body) <= _WORTH_REMEMBERING else _parse
+    return parse(body, request.agent.startswith(_WINDOWS_AGENT))
+
+
+def _parse(body: bytes, is_windows: bool) -> Describer:
+    if not body.strip():
+        return Describer((), everything=True, optional=ALLPROP, terse=is_windows)
+    asked = davxml.parse(body, "{DAV:}propfind")
+    kinds = [e.tag for e in asked if e.tag in ("{DAV:}prop", "{DAV:}allprop", "{DAV:}propname")]
+    if len(kinds) != 1:
+        raise Invalid("a propfind holds exactly one of prop, allprop and propname")
+    names = [e.tag for part in ("prop", "include") for e in asked.findall(f"{{DAV:}}{part}/*")]
+    if len(names) > MAX_NAMES or sum(map(len, names)) > MAX_NAMES_LENGTH:
+        raise Invalid(
+            f"a propfind can name at most {MAX_NAMES} properties, in {MAX_NAMES_LENGTH} characters"
+        )
+    if kinds == ["{DAV:}propname"]:
+        return Describer((), everything=True, names_only=True, optional=LIVE)
+    if kinds == ["{DAV:}allprop"]:
+        return Describer(names, everything=True, optional=ALLPROP, terse=is_windows)
+    return Describer(names)
+
+
+# A client asks the same few questions over and over, and parsing one costs more than answering it.
+_remembered = lru_cache(maxsize=64)(_parse)

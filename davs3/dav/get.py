@@ -1,6 +1,7 @@
 """GET and HEAD, with ranges and conditions (RFC 9110, sections 13 and 14)."""
 
 import html
+from contextlib import closing
 from http import HTTPStatus
 from typing import Final
 
@@ -66,16 +67,17 @@ def _multipart(member: Member, ranges: list[tuple[int, int]], headers: dict[str,
         f"Content-Range: bytes {start}-{end - 1}/{member.entry.size}\r\n\r\n".encode()
         for start, end in ranges
     ]
-    closing = f"--{boundary}--\r\n".encode()
+    ending = f"--{boundary}--\r\n".encode()
 
     def parts() -> Chunks:
         for head, (start, end) in zip(heads, ranges, strict=True):
-            yield head
-            yield from member.stream(start, end)
+            with closing(member.stream(start, end)) as content:
+                yield head + next(content)  # A store that is down fails this, in time for a 503.
+                yield from content
             yield b"\r\n"
-        yield closing
+        yield ending
 
-    length = sum(map(len, heads)) + sum(end - start + 2 for start, end in ranges) + len(closing)
+    length = sum(map(len, heads)) + sum(end - start + 2 for start, end in ranges) + len(ending)
     headers["Content-Type"] = f"multipart/byteranges; boundary={boundary}"
     headers["Content-Length"] = str(length)
     return Response(HTTPStatus.PARTIAL_CONTENT, headers, parts())

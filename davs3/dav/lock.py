@@ -40,6 +40,7 @@ def lock(request: Request) -> Response:
 
 
 def unlock(request: Request) -> Response:
+    request.require_no_body()
     if not (token := request.header("Lock-Token")):
         raise Invalid("the Lock-Token header is missing")
     guard = Guard(request.user, {token.strip("<> ")})

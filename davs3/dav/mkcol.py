@@ -2,15 +2,12 @@
 
 from http import HTTPStatus
 
-from wsgidav.dav_error import DAVError
-
 from davs3.dav.conditions import guard_for
 from davs3.dav.request import Request
 from davs3.dav.response import Response, validators
 
 
 def mkcol(request: Request) -> Response:
-    if request.body.length or request.body.read(1):
-        raise DAVError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "MKCOL takes no body")
+    request.require_no_body()
     entry = request.target.volume.make_folder(request.target.path, guard=guard_for(request))
     return Response(HTTPStatus.CREATED, validators(entry))

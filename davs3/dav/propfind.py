@@ -8,7 +8,7 @@ from typing import Final
 
 from davs3 import davxml
 from davs3.dav.conditions import guard_for
-from davs3.dav.describe import Describer
+from davs3.dav.describe import Describer, describer_for
 from davs3.dav.properties import Scope
 from davs3.dav.request import Request
 from davs3.dav.response import Chunks, Response
@@ -30,7 +30,7 @@ _CLOSING: Final = "</D:multistatus>"
 
 def propfind(request: Request) -> Response:
     target, guard, depth = request.target, guard_for(request), request.depth("0", "1", "infinity")
-    describer = Describer.asked_by(request)
+    describer = describer_for(request)
 
     def read(view: View) -> tuple[Entry, list[Entry], list[Lock], float]:
         top = view.get(target.path)
@@ -39,7 +39,7 @@ def propfind(request: Request) -> Response:
         return top, members, view.locks(), view.now
 
     top, members, locks, now = target.engine.look(read)
-    folders = [subtree.Folder((), top, members)]
+    folders = [subtree.Folder((), top, members)] if members else []
     if depth == "infinity":
         try:
             folders = subtree.snapshot(target.engine.reader, target.path, MAX_INFINITE).folders
@@ -55,7 +55,7 @@ def propfind(request: Request) -> Response:
 
 
 def _members(describer: Describer, top: Scope, folders: Sequence[subtree.Folder]) -> Iterator[str]:
-    describe = describer.for_members().describe
+    describe = describer.for_members()
     for path, _, members in folders:
         href = "/".join([top.target.href, *map(quote_name, path)])
         folder = replace(top.target, path=top.target.path + path, href=href)

@@ -40,6 +40,8 @@ def proppatch(request: Request) -> Response:
         entry = target.volume.set_attributes(target.path, changes, guard=guard)
     except OverLimit:
         refused = {name: HTTPStatus.INSUFFICIENT_STORAGE for name, value in dead.items() if value}
+        if not refused:
+            raise
         entry = target.volume.stat(target.path)
     others = HTTPStatus.FAILED_DEPENDENCY if refused else HTTPStatus.OK
     statuses = {name: refused.get(name, others) for name, _, _ in instructions}

@@ -1,6 +1,7 @@
 """A request, as the verbs see it."""
 
 from collections.abc import Callable
+from functools import cache
 from http import HTTPStatus
 from xml.etree.ElementTree import Element
 
@@ -28,7 +29,7 @@ class Request:
         self._locate = locate
 
     def header(self, name: str) -> str | None:
-        value: str | None = self.environ.get("HTTP_" + name.upper().replace("-", "_"))
+        value: str | None = self.environ.get(_environ_key(name))
         return value
 
     @property
@@ -46,6 +47,11 @@ class Request:
         is_shallow = self.depth("0", "1", "infinity") != "infinity"
         if is_shallow and self.target.volume.stat(self.target.path).is_folder:
             self.depth("infinity")
+
+    def require_no_body(self) -> None:
+        """A body that would be ignored may have been meant to narrow the request."""
+        if self.body.length or self.body.read(1):
+            raise DAVError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"{self.method} takes no body")
 
     def xml(self, root: str) -> Element | None:
         """The body as a document with this root, or None if there is no body."""
@@ -76,3 +82,8 @@ class Request:
         if target := self.resolve(url):
             return target
         raise DAVError(HTTPStatus.BAD_GATEWAY, f"the destination is not on this drive: {url!r}")
+
+
+@cache
+def _environ_key(header: str) -> str:
+    return "HTTP_" + header.upper().replace("-", "_")

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
+from functools import cache
 from http import HTTPStatus
 
 from davs3 import davxml
@@ -23,6 +24,7 @@ class Response:
         return status_line(self.status)
 
 
+@cache
 def status_line(status: int) -> str:
     return f"{int(status)} {HTTPStatus(status).phrase}"
 

@@ -46,4 +46,4 @@ def request_path(environ: Environ) -> str:
     """The request's path, still encoded. `PATH_INFO` cannot tell `%2F` from `%252F`."""
     if raw := environ.get("REQUEST_URI") or environ.get("RAW_URI"):
         return "/" if raw == "*" else split_url(raw.partition("?")[0])[1]
-    return quote(environ["SCRIPT_NAME"] + environ["PATH_INFO"], encoding="latin-1")
+    return quote(environ["SCRIPT_NAME"] + environ["PATH_INFO"])  # WsgiDAV has decoded the UTF-8.

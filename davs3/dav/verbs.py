@@ -45,6 +45,7 @@ def answer(request: Request) -> Response:
         return plain(HTTPStatus.FORBIDDEN, "the drive is read-only")
     verb = READING.get(request.method) or WRITING.get(request.method, _unknown)
     try:
+        request.body.check_framing()
         response = verb(request)
     except Exception as error:
         response = error_response(error, request.target)

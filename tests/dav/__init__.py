@@ -1,0 +1,1 @@
+"""The WebDAV layer, over HTTP."""

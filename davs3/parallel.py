@@ -26,7 +26,11 @@ def in_parallel(call: Callable[[T], R], items: Iterable[T], workers: int = 16) -
         for item in chain(first, items):
             if len(begun) >= 4 * workers:
                 results.append(begun.popleft().result())
-            begun.append(pool.submit(call, item))
+            try:
+                begun.append(pool.submit(call, item))
+            except RuntimeError:  # No thread can be started, as while the interpreter exits.
+                begun.append(Future())
+                begun[-1].set_result(call(item))
         results.extend(future.result() for future in begun)
     finally:
         pool.shutdown(cancel_futures=True)

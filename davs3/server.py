@@ -223,28 +223,28 @@ class Server(wsgi.Server):  # type: ignore[misc]
             shutdown_timeout=GRACE,
         )
         self.gateway = _Gateway
-        self._bind_error: OSError | None = None
 
-    def prepare(self) -> None:
-        """Bind and listen, or say why that cannot be done."""
+    def check_address(self) -> None:
+        """Say why the address cannot be listened on. Cheroot keeps only the text of that error."""
         host, port = self.bind_addr
         try:
-            super().prepare()
-        except OSError as error:
-            cause = self._bind_error or error
+            family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+            with socket.socket(family) as trial:
+                trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                trial.bind(address)
+        except (OSError, UnicodeError) as error:
             remedy = {
                 errno.EADDRINUSE: "stop what is using it, or choose another with --port",
                 errno.EACCES: "choose a --port above 1023",
-            }.get(cause.errno or 0, "give --host one of this machine's addresses")
-            raise SetupError(
-                f"cannot listen on {host} port {port}: {cause.strerror or cause}; {remedy}"
-            ) from error
+            }.get(getattr(error, "errno", 0), "give --host one of this machine's addresses")
+            cause = getattr(error, "strerror", error)
+            raise SetupError(f"cannot listen on {host} port {port}: {cause}; {remedy}") from error
 
-    def bind(self, *args: Any, **kwargs: Any) -> Any:
+    def prepare(self) -> None:
         try:
-            return super().bind(*args, **kwargs)
-        except OSError as error:
-            self._bind_error = error  # Cheroot keeps only its text.
+            super().prepare()
+        except OSError:
+            self.check_address()
             raise
 
     def process_conn(self, conn: Any) -> None:

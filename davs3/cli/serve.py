@@ -33,11 +33,12 @@ def serve(config_file: Path | None, **flags: Any) -> None:
     """
     settings = config.load(flags, config_file)
     server = Server(settings.host, settings.port)
+    server.check_address()
     with ExitStack() as closing:
-        server.prepare()
-        closing.callback(server.stop)
         engine, users = app.open_drive(settings)
         closing.callback(engine.close)
+        server.prepare()  # Last, so that an open port means a server that is ready.
+        closing.callback(server.stop)
         server.wsgi_app = app.App(engine, users)
         _run(server, _welcome(settings, server.bind_addr[1], users))
 

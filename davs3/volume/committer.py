@@ -66,11 +66,12 @@ class Committer:
         with self._once_visible():
             return self._reader.run(run, held)
 
-    def commit(self, operation: Operation[T]) -> T:
+    def commit(self, operation: Operation[T], *, rehearsed: bool = False) -> T:
         """Return what `operation` returned, once its changes are durable and visible to all."""
         held: list[Directory] = []
         while True:
-            self.rehearse(operation, held)
+            if held or not rehearsed:
+                self.rehearse(operation, held)
             try:
                 with self._once_visible():
                     return cast(T, self._wait_for(self._submit(_Job(operation))))

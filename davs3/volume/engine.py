@@ -101,11 +101,11 @@ class Engine:
         self._require_writable()
         return self._committer.rehearse(operation)
 
-    def commit(self, operation: Operation[T]) -> T:
+    def commit(self, operation: Operation[T], *, rehearsed: bool = False) -> T:
         self._require_writable()
         if self._pacer:
             self._pacer.wait_for_room()
-        return self._committer.commit(operation)
+        return self._committer.commit(operation, rehearsed=rehearsed)
 
     def close(self) -> None:
         self._closing.close()

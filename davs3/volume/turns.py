@@ -77,7 +77,7 @@ class Turns:
         self._seen = self._store.put(WAITING, new_id().encode())
 
     def _glance(self) -> None:
-        info = self._store.head(WAITING)
+        _, info = self._store.get(WAITING, 1024)  # A HEAD that finds nothing takes two requests.
         # The object outlives its writer. With no earlier value to compare, its date must tell.
         is_leftover = self._seen is None and self._clock.now() - info.modified > _RIVAL_REMEMBERED
         if info.etag != self._seen and not is_leftover:

@@ -292,7 +292,7 @@ class Volume:
 
     def _commit_staged(self, staged: Staged, operation: Operation[Written]) -> Written:
         with self._engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
-            return self._engine.commit(operation)
+            return self._engine.commit(operation, rehearsed=True)
 
     def _reshape(self, path: Path, operation: Operation[Entry]) -> Entry:
         with self._rebuilt_if_full(path):

@@ -51,14 +51,14 @@ def copies_in_parts(monkeypatch):
     monkeypatch.setattr(s3_store, "COPY_PART_SIZE", MIN_PART_SIZE)
 
 
-def test_each_small_call_is_one_request_on_one_connection(s3, proxy):
+def test_each_small_call_is_one_request_on_a_kept_connection(s3, proxy):
     s3.put("empty", b"")
     s3.put("a", b"2", expect=s3.put("a", b"1", expect=ABSENT))
     assert (content(s3, "a"), content(s3, "empty")) == (b"2", b"")
     with pytest.raises(NoSuchKey):
         s3.open("missing")
     s3.head("a")
-    assert (len(proxy.requests), proxy.connections) == (7, 1)
+    assert (len(proxy.requests), proxy.connections) == (7, 2)  # The shortcut has its own.
 
 
 def test_every_upload_carries_content_md5_and_nothing_slower(s3, proxy):
@@ -288,3 +288,27 @@ def test_scan_follows_pages_and_keeps_to_its_prefix(s3, proxy, moto_place):
     )
     assert [info.key for info in s3.scan()] == ["a", "b c+ü", "d"]
     assert len(proxy.requests) == 2
+
+
+def test_later_small_puts_are_the_same_request_as_the_first(s3, proxy):
+    for key in ("first", "second"):
+        s3.put(key, b"same", {"mode": "644"}, expect=ABSENT)
+    first, second = (request.headers for request in proxy.requests[-2:])
+    assert "user-agent" in first
+    assert "amz-sdk-invocation-id" in first.keys() - second.keys()
+    for name in ("host", "content-md5", "content-length", "if-none-match", "x-amz-meta-mode"):
+        assert first[name] == second[name]
+    assert s3.head("second").metadata == {"mode": "644"}
+
+
+def test_a_store_that_refuses_the_shortcut_is_not_offered_it_again(s3, proxy):
+    s3.put("first", b"1")
+    proxy.when(
+        lambda request: "amz-sdk-invocation-id" not in request.headers,
+        lambda request: refusal(403, "SignatureDoesNotMatch"),
+    )
+    before = len(proxy.requests)
+    for key in ("a", "b", "c"):
+        s3.put(key, b"2")
+    assert len(proxy.requests) - before == 4
+    assert content(s3, "a") == b"2"

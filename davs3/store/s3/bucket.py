@@ -16,13 +16,15 @@ from botocore.config import Config
 from botocore.loaders import create_loader
 
 from davs3.errors import SetupError
-from davs3.store.base import Spooled, blocks_of
+from davs3.store.base import Metadata, Spooled, blocks_of
 from davs3.store.s3 import faults
 from davs3.store.s3.retry import Patience, RetryPolicy
+from davs3.store.s3.shortcut import Shortcut
 
 Answer = dict[str, Any]
 
 _POOL_SIZE = 128
+_CONDITION_HEADERS = {"IfMatch": "If-Match", "IfNoneMatch": "If-None-Match"}
 
 # Shared, so that only the first store in a process pays for parsing them.
 _SERVICE_DESCRIPTIONS = create_loader()
@@ -62,6 +64,7 @@ class Bucket:
         except (*faults.BOTO_ERRORS, ValueError) as error:
             raise faults.explain_settings(error) from error
         self.endpoint = _checked_endpoint(resolved)
+        self._shortcut = Shortcut(core, self.endpoint, policy.small.silence, _POOL_SIZE)
 
     def call(self, operation: str, key: str | None, patience: Patience, **params: object) -> Answer:
         """Make a request, again and again if need be."""
@@ -90,6 +93,26 @@ class Bucket:
             operation, key, patience, Body=_Body(data), ContentMD5=_md5(data), **params
         )
 
+    def put(self, key: str, data: bytes, metadata: Metadata, **condition: str) -> str:
+        """Store an object, with botocore's `IfMatch` or `IfNoneMatch`, and return its ETag."""
+        patience, md5 = self.policy.for_body(len(data)), _md5(data)
+        headers = {f"x-amz-meta-{name}": value for name, value in metadata.items()}
+        headers |= {_CONDITION_HEADERS[name]: value for name, value in condition.items()}
+        headers["Content-MD5"] = md5
+
+        def once() -> str:
+            try:
+                if etag := self._shortcut.put(key, data, headers):
+                    return etag
+            except faults.BOTO_ERRORS as error:
+                raise faults.explain(error, self.request("put_object", key)) from error
+            params = {"Body": _Body(data), "ContentMD5": md5, "Metadata": dict(metadata)}
+            answer = self.attempt("put_object", key, patience, **params, **condition)
+            self._shortcut.follow(key)
+            return str(answer["ETag"])
+
+        return self.policy.run(once, patience)
+
     def request(self, operation: str, key: str | None) -> faults.Request:
         return faults.Request(self.endpoint, self.name, operation, self.prefix + (key or ""))
 
@@ -100,6 +123,7 @@ class Bucket:
         with self._creating:
             for client in self._clients.values():
                 client.close()
+        self._shortcut.close()
 
     def _client(self, patience: Patience) -> Any:
         """Time-outs belong to a client, so there is one for each length of silence."""
@@ -126,6 +150,9 @@ class Bucket:
         )
         client = self._session.client("s3", endpoint_url=self._endpoint_url, config=config)
         client.meta.events.register("before-call.s3.DeleteObjects", _add_md5)
+        client.meta.events.register(
+            "before-send.s3.PutObject", lambda request, **_: self._shortcut.watch(request)
+        )
         return client
 
 

@@ -111,10 +111,7 @@ class S3Store(Store):
         self._bucket.close()
 
     def _put(self, key: str, data: bytes, metadata: Metadata | None, **condition: str) -> str:
-        answer = self._bucket.send(
-            "put_object", key, data, Metadata=dict(metadata or {}), **condition
-        )
-        return bare_etag(answer["ETag"])
+        return bare_etag(self._bucket.put(key, data, metadata or {}, **condition))
 
     def _replace(self, key: str, data: bytes, metadata: Metadata | None, etag: str) -> str:
         """Put with If-Match, learning on the way whether this store wants the ETag quoted.

@@ -1,5 +1,6 @@
 """`davs3 serve`."""
 
+import gc
 import signal
 import threading
 from contextlib import ExitStack
@@ -40,7 +41,14 @@ def serve(config_file: Path | None, **flags: Any) -> None:
         server.prepare()  # Last, so that an open port means a server that is ready.
         closing.callback(server.stop)
         server.wsgi_app = app.App(engine, users)
+        _calm_the_collector()
         _run(server, _welcome(settings, server.bind_addr[1], users))
+
+
+def _calm_the_collector() -> None:
+    """By default it would walk boto3's tables and every cached entry again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 def _run(server: Server, welcome: str) -> None:

@@ -6,7 +6,6 @@ Until the last step, replay covers everything. Any server may run this, and seve
 
 import threading
 import time
-from collections.abc import Mapping
 from typing import Final
 
 from davs3 import objlayout
@@ -30,7 +29,6 @@ class Checkpointer:
         self._volume_id = volume_id
         self._clock = clock
         self._running = threading.Lock()
-        self._stored_blobs: set[str] = set()
         self.directory_seconds = 0.0
         """What the directories took last time: the part of the cost that waiting saves."""
 
@@ -73,13 +71,13 @@ class Checkpointer:
         with state.mutex:
             state.advance(pending.checkpoint.position)
 
-    def _write_blobs(self, blobs: Mapping[str, Blob]) -> None:
+    def _write_blobs(self, blobs: dict[str, Blob]) -> None:
         def write(object_id: str) -> None:
-            self._store.put(object_id, *blobs[object_id])
-            self._stored_blobs.add(object_id)
+            self._store.put(object_id, *blobs.pop(object_id))
+            with self._state.mutex:
+                self._state.drop_blob(object_id)
 
-        self._stored_blobs &= blobs.keys()
-        in_parallel(write, [each for each in blobs if each not in self._stored_blobs])
+        in_parallel(write, list(blobs))
 
     def _write_directory(self, object_id: str, backlog: Backlog, cached: Stored | None) -> None:
         wanted = cached or self._rebuild(object_id, backlog)

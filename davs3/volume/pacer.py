@@ -30,6 +30,7 @@ FULL: Final = 3.0
 """and at this many times that, writers wait."""
 
 _RETRY: Final = 2.0
+_ROOM_POLL: Final = 0.05
 
 
 class Pacer:
@@ -50,11 +51,13 @@ class Pacer:
         self._thread.start()
 
     def wait_for_room(self) -> None:
-        if self._load() >= FULL:
-            with self._changed:
-                if not self._changed.wait_for(lambda: self._load() < FULL, PATIENCE / 2):
-                    cause = f": {self._failure}" if self._failure else ""
-                    raise Unavailable(f"writes are waiting for a checkpoint{cause}")
+        """Room comes with each small object that is stored, so writers go at that pace."""
+        deadline = time.monotonic() + PATIENCE / 2
+        while self._load() >= FULL:
+            if time.monotonic() > deadline:
+                cause = f": {self._failure}" if self._failure else ""
+                raise Unavailable(f"writes are waiting for a checkpoint{cause}")
+            time.sleep(_ROOM_POLL)
 
     def stop(self) -> None:
         with self._changed:
@@ -118,4 +121,3 @@ class Pacer:
                 self._at_latest = now
             if self._failure or self._read_only:
                 self._not_before = now + _RETRY
-            self._changed.notify_all()

@@ -7,12 +7,12 @@ touches the store, and nothing uncommitted ever gets in.
 import threading
 from collections import OrderedDict, deque
 from dataclasses import dataclass
-from typing import Final
+from typing import Final, NamedTuple
 from weakref import WeakValueDictionary
 
 from davs3.objlayout import SELF
 from davs3.volume.directory import Backlog, Directory, Stored, bulk
-from davs3.volume.records import TRASH, Blob, Checkpoint, Edit, Lock, Record
+from davs3.volume.records import TRASH, Blob, Changes, Checkpoint, Edit, Lock, Record
 
 CACHED_ENTRIES: Final = 150_000
 """The directory cache's bound."""
@@ -39,6 +39,15 @@ class Pending:
     """The edits to each, and the result where it is cached."""
 
 
+class _Applied(NamedTuple):
+    """What a record added to the state, for taking it out again."""
+
+    position: int
+    weight: int
+    directories: tuple[str, ...]
+    blobs: tuple[str, ...]
+
+
 class State:
     def __init__(self, checkpoint: Checkpoint) -> None:
         self.mutex = threading.RLock()
@@ -53,7 +62,7 @@ class State:
         self.blobs: dict[str, Blob] = {}
         self.tail_bytes = 0
         """Roughly the memory that the records since the checkpoint take."""
-        self._tail: deque[Record] = deque()
+        self._tail: deque[_Applied] = deque()
         self._backlogs: dict[str, deque[tuple[int, Edit]]] = {}
         # Whoever holds a directory keeps it current, so eviction cannot starve an operation.
         self._alive: WeakValueDictionary[str, Directory] = WeakValueDictionary()
@@ -63,9 +72,11 @@ class State:
     def apply(self, record: Record) -> None:
         self.position = record.position
         self.sole = record.writer if record.sole else None
-        self._tail.append(record)
-        self.tail_bytes += _weight(record)
-        self.blobs.update(record.changes.blobs)
+        changes = record.changes
+        applied = _Applied(record.position, _weight(changes), (*changes.edits,), (*changes.blobs,))
+        self._tail.append(applied)
+        self.tail_bytes += applied.weight + sum(map(_blob_weight, changes.blobs.values()))
+        self.blobs.update(changes.blobs)
         for object_id, edit in record.changes.edits.items():
             self._backlogs.setdefault(object_id, deque()).append((record.position, edit))
             if directory := self._alive.get(object_id):
@@ -127,24 +138,31 @@ class State:
         checkpoint = Checkpoint(self.position, self.sole, dict(self.roots), locks)
         return Pending(checkpoint, dict(self.blobs), directories)
 
+    def drop_blob(self, object_id: str) -> None:
+        """Forget a small object that the store now has. That makes room for writers at once."""
+        if blob := self.blobs.pop(object_id, None):
+            self.tail_bytes -= _blob_weight(blob)
+
     def advance(self, checkpointed: int) -> None:
         """Drop the records up to `checkpointed`, which the stored objects now reflect."""
         while self._tail and self._tail[0].position <= checkpointed:
             record = self._tail.popleft()
             self.checkpointed = record.position
-            self.tail_bytes -= _weight(record)
-            for object_id in record.changes.blobs:
-                self.blobs.pop(object_id, None)
-            for object_id in record.changes.edits:
+            self.tail_bytes -= record.weight
+            for object_id in record.blobs:
+                self.drop_blob(object_id)
+            for object_id in record.directories:
                 self._backlogs[object_id].popleft()
                 if not self._backlogs[object_id]:
                     del self._backlogs[object_id]
 
 
-def _weight(record: Record) -> int:
-    changes = record.changes
-    weight = sum(len(blob.data) + 2 * _ENTRY_BYTES for blob in changes.blobs.values())
-    weight += sum(_ENTRY_BYTES + len(lock.owner if lock else "") for lock in changes.locks.values())
+def _blob_weight(blob: Blob) -> int:
+    return len(blob.data) + 4 * _ENTRY_BYTES
+
+
+def _weight(changes: Changes) -> int:
+    weight = sum(_ENTRY_BYTES + len(lock.owner if lock else "") for lock in changes.locks.values())
     for edit in changes.edits.values():
         weight += _ENTRY_BYTES * (1 + len(edit.entries))
         for entry in filter(None, edit.entries.values()):

@@ -7,30 +7,80 @@ import os
 import signal
 import threading
 from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
 from http import HTTPStatus
 from pathlib import Path
 
 from wsgidav.mw.base_mw import BaseMiddleware
 from wsgidav.wsgidav_app import WsgiDAVApp
 
-from davs3 import config
+from davs3 import config, front, nextcloud
 from davs3.auth import logins
-from davs3.auth.gate import Application, Gate
+from davs3.auth.gate import Gate
 from davs3.auth.users import Users
 from davs3.config import Settings
 from davs3.dav.statuses import plain
-from davs3.dav.wire import StartResponse, send
+from davs3.dav.wire import Application, StartResponse, send
 from davs3.errors import Davs3Error, SetupError
 from davs3.provider import VolumeProvider
 from davs3.resources import Environ
+from davs3.shares import Share, Site
+from davs3.sharesettings import ShareSettings
 from davs3.volume.engine import Engine
 
 
-def open_drive(settings: Settings) -> tuple[Engine, Users | None]:
-    """The volume, and who may log in to it: None if nobody has to."""
+def open_drive(settings: Settings) -> tuple[Site, Users | None]:
+    """What is served, and who may log in to it: None if nobody has to."""
     # A bad login is refused before a volume is made. A new one is shown only once, so it is
     # made last, when no error can bury it.
-    users = None if settings.anonymous else logins.given(settings.user, settings.users_file)
+    users = None if settings.anonymous else logins.given(settings)
+    with ExitStack() as on_failure:
+        site = _open_site(settings, on_failure)
+        if users is None and not settings.anonymous:
+            users = logins.make_first(settings)
+        on_failure.pop_all()
+    return site, users
+
+
+def _open_site(settings: Settings, closing: ExitStack) -> Site:
+    if not settings.shares:
+        return Site.of(_open_engine(settings, settings.cache_size, closing))
+    own = [_volume_of(share, settings) for share in settings.shares]
+    volumes: dict[tuple[str, str | None], Settings] = {}
+    for each in own:
+        if volumes.setdefault(_place(each), each) != each:
+            raise SetupError(f"shares give different settings for {each.volume}; make them agree")
+    cache_size = settings.cache_size // len(volumes)
+    engines = {place: _open_engine(each, cache_size, closing) for place, each in volumes.items()}
+    shares = [
+        Share(share.name, engines[_place(each)], share.folder, share.readers, share.writers)
+        for share, each in zip(settings.shares, own, strict=True)
+    ]
+    for share in shares:
+        if not share.is_home:
+            share.make(share.folder)
+    return Site(shares)
+
+
+def _volume_of(share: ShareSettings, settings: Settings) -> Settings:
+    if not share.own:
+        return settings
+    # An S3 volume is taken to be at the server's endpoint. Nothing else is handed down.
+    endpoint_url = None if isinstance(share.own["volume"], Path) else settings.endpoint_url
+    return replace(
+        replace(settings, endpoint_url=endpoint_url, single_server=False, quota=None), **share.own
+    )
+
+
+def _place(settings: Settings) -> tuple[str, str | None]:
+    volume = settings.volume
+    return str(
+        volume.resolve() if isinstance(volume, Path) else volume.rstrip("/")
+    ), settings.endpoint_url
+
+
+def _open_engine(settings: Settings, cache_size: int, closing: ExitStack) -> Engine:
     if settings.read_only:
         require_existing(settings)
     engine = Engine.open(
@@ -40,15 +90,11 @@ def open_drive(settings: Settings) -> tuple[Engine, Users | None]:
         read_only=settings.read_only,
         resident=True,
         cache_dir=settings.cache_dir,
-        cache_size=settings.cache_size,
+        cache_size=cache_size,
+        quota=settings.quota,
     )
-    try:
-        if users is None and not settings.anonymous:
-            users = logins.make_first(settings.users_file)
-    except BaseException:
-        engine.close()
-        raise
-    return engine, users
+    closing.callback(engine.close)
+    return engine
 
 
 def require_existing(settings: Settings) -> None:
@@ -57,23 +103,28 @@ def require_existing(settings: Settings) -> None:
         raise SetupError(f"found no volume at {settings.volume}; check the path, and access to it")
 
 
-def _stack(users: Users | None) -> Application:
-    def dispatch(environ: Environ, start_response: StartResponse) -> Iterable[bytes]:
-        drive: VolumeProvider = environ["wsgidav.provider"]
-        return drive.custom_request_handler(environ, start_response)
+class _Drive(VolumeProvider):
+    """The provider, with the middleware that has to stand in front of it."""
 
-    return dispatch if users is None else Gate(dispatch, users)
+    def __init__(self, settings: Settings, site: Site, users: Users | None) -> None:
+        super().__init__(site, nextcloud=not settings.no_nextcloud)
+        stack: Application = self.custom_request_handler
+        if users is not None:
+            stack = Gate(stack, users, digest=settings.digest)
+        if not settings.no_nextcloud:
+            stack = nextcloud.before_login(stack, site)
+        self.stack = front.wrap(stack, settings, site)
 
 
 class App(WsgiDAVApp):  # type: ignore[misc]
     """What `davs3 serve` runs."""
 
-    def __init__(self, engine: Engine, users: Users | None) -> None:
-        self._provider = VolumeProvider(engine)
+    def __init__(self, settings: Settings, site: Site, users: Users | None) -> None:
+        self._provider = _Drive(settings, site, users)
         super().__init__(
             {
                 "provider_mapping": {"/": self._provider},
-                "middleware_stack": [_stack(users)],
+                "middleware_stack": [self._provider.stack],
                 "http_authenticator": {"accept_basic": False},
                 "lock_storage": None,
                 "logging": {"enable": False},
@@ -90,25 +141,21 @@ class App(WsgiDAVApp):  # type: ignore[misc]
         return chunks
 
 
-class _StockProvider(VolumeProvider):
-    def __init__(self, engine: Engine, users: Users | None) -> None:
-        super().__init__(engine)
-        self.stack = _stack(users)
-
-
 def provider(application: WsgiDAVApp) -> VolumeProvider:
     """For `provider_mapping`: opens the volume that the configuration's `davs3` section names."""
     try:
-        engine, users = open_drive(config.from_wsgidav(application.config))
+        settings = config.from_wsgidav(application.config)
+        site, users = open_drive(settings)
+        drive = _Drive(settings, site, users)
     except Davs3Error as error:
         raise SystemExit(f"davs3: {error}") from None
     # WsgiDAV has no hook for shutdown, and by the time of `atexit` thread pools refuse work.
-    threading._register_atexit(engine.close)  # type: ignore[attr-defined]
+    threading._register_atexit(site.close)  # type: ignore[attr-defined]
     is_main = threading.current_thread() is threading.main_thread()
     if is_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
         # Stock wsgidav stops in good order on Ctrl-C only.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return _StockProvider(engine, users)
+    return drive
 
 
 class Middleware(BaseMiddleware):  # type: ignore[misc]
@@ -116,7 +163,7 @@ class Middleware(BaseMiddleware):  # type: ignore[misc]
 
     def __call__(self, environ: Environ, start_response: StartResponse) -> Iterable[bytes]:
         drive = environ["wsgidav.provider"]
-        if isinstance(drive, _StockProvider):
+        if isinstance(drive, _Drive):
             return drive.stack(environ, start_response)
         refusal = plain(HTTPStatus.NOT_FOUND, "no drive is served here")
         return send(environ, start_response, refusal)

@@ -7,12 +7,14 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any, Final
 
 import platformdirs
 
 from davs3.errors import SetupError
+from davs3.sharesettings import ShareSettings, parse_shares
 from davs3.textfiles import as_mapping, read_yaml, refuse_unknown
 from davs3.volume.engine import DEFAULT_CACHE_SIZE
 
@@ -64,6 +66,24 @@ def location(value: object) -> str | Path:
     return text(value) if _URL.search(text(value)) else file_path(value)
 
 
+def log_file(value: object) -> str | Path:
+    return "-" if text(value) == "-" else file_path(value)
+
+
+def url_path(value: object) -> tuple[str, ...]:
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/?", text(value), re.ASCII):
+        raise ValueError("it must be a path such as /dav, of letters, digits and -._~")
+    return tuple(filter(None, text(value).split("/")))
+
+
+def networks(value: object) -> tuple[IPv4Network | IPv6Network, ...]:
+    listed = value if isinstance(value, list) else text(value).split(",")
+    try:
+        return tuple(ip_network(text(each), strict=False) for each in listed)
+    except ValueError:
+        raise ValueError("it must be addresses or networks, such as 127.0.0.1,10.0.0.0/8") from None
+
+
 def _setting(
     parse: Callable[[object], object], metavar: str, help: str, default: Callable[[], Any]
 ) -> Any:
@@ -111,11 +131,38 @@ class Settings:
         "The logins, unless --anonymous or --user is given.",
         lambda: platformdirs.user_config_path("davs3") / "users.yaml",
     )
+    digest: bool = _switch("Offer Digest logins too, which Windows needs without TLS.")
     read_only: bool = _switch("Refuse every change, and write nothing to the volume.")
+    quota: int | None = _setting(
+        size, "SIZE", "The most that the volume's files may add up to.", lambda: None
+    )
+    no_nextcloud: bool = _switch("Leave out the routes for the Nextcloud desktop client.")
+    tls_cert: Path | None = _setting(
+        file_path, "FILE", "Serve HTTPS with this PEM certificate chain.", lambda: None
+    )
+    tls_key: Path | None = _setting(file_path, "FILE", "Its private key.", lambda: None)
+    base_path: tuple[str, ...] = _setting(
+        url_path, "PATH", "The sub-path under which clients see the drive, such as /dav.", tuple
+    )
+    trusted_proxies: tuple[IPv4Network | IPv6Network, ...] = _setting(
+        networks, "ADDRESSES", "Whose X-Forwarded-* headers to believe, with commas.", tuple
+    )
+    access_log: str | Path | None = _setting(
+        log_file, "FILE", "Log each request here; - is standard output.", lambda: None
+    )
+    metrics_port: int | None = _setting(
+        port_number, "P", "Serve Prometheus metrics on this port.", lambda: None
+    )
+    metrics_host: str = _setting(
+        text, "H", "The address for metrics (127.0.0.1).", lambda: "127.0.0.1"
+    )
+    shares: tuple[ShareSettings, ...] = ()
+    """Only a file can give these. Without them, the whole volume is served at the root."""
 
 
-TABLE: Final = {each.name: each.metadata for each in fields(Settings)}
+TABLE: Final = {each.name: each.metadata for each in fields(Settings) if each.metadata}
 
+_IN_SECTION: Final = (*(name for name in TABLE if name not in _SHARED), "shares")
 _LOGIN: Final = {"anonymous", "user"}
 
 
@@ -140,18 +187,22 @@ def from_wsgidav(config: Mapping[str, Any]) -> Settings:
 
 
 def _from_file(content: Mapping[str, Any], path: Path) -> dict[str, object]:
-    if misplaced := [key for key in content if key in TABLE and key not in _SHARED]:
+    if misplaced := [key for key in content if key in _IN_SECTION]:
         raise SetupError(f"{misplaced[0]!r} in {path} belongs indented under '{SECTION}:'")
     section = as_mapping(content.get(SECTION), f"'{SECTION}' in {path}")
     if misplaced := [key for key in section if key in _SHARED]:
         raise SetupError(f"{misplaced[0]!r} in {path} belongs at the top, not under '{SECTION}:'")
-    refuse_unknown(section, [name for name in TABLE if name not in _SHARED], str(path))
-    given = section | {name: content.get(name) for name in _SHARED}
-    values = _parsed(given, lambda name: f"{name!r} in {path}")
-    return {
-        name: path.parent / value if isinstance(value, Path) else value
-        for name, value in values.items()
-    }
+    refuse_unknown(section, _IN_SECTION, str(path))
+
+    def parse(given: Mapping[str, object], where: str) -> dict[str, Any]:
+        values = _parsed(given, lambda name: f"{name!r} in {where}")
+        return {k: path.parent / v if isinstance(v, Path) else v for k, v in values.items()}
+
+    given = {name: (content if name in _SHARED else section).get(name) for name in TABLE}
+    values = parse(given, str(path))
+    if "shares" in section:
+        values["shares"] = parse_shares(section["shares"], str(path), parse)
+    return values
 
 
 def _merge(from_file: dict[str, object], flags: Mapping[str, object]) -> Settings:
@@ -170,6 +221,8 @@ def _merge(from_file: dict[str, object], flags: Mapping[str, object]) -> Setting
     settings = Settings(**values)
     if settings.anonymous and settings.user:
         raise SetupError("--anonymous and --user contradict each other; give only one")
+    if bool(settings.tls_cert) != bool(settings.tls_key):
+        raise SetupError("--tls-cert and --tls-key go together; give both")
     return settings
 
 

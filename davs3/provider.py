@@ -9,33 +9,36 @@ from urllib.parse import quote
 
 from wsgidav.dav_provider import DAVProvider
 
+from davs3 import nextcloud
 from davs3.dav import urls, verbs, wire
-from davs3.dav.request import Request
+from davs3.dav.request import BASE, Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response
-from davs3.errors import Invalid, NotFound
-from davs3.resources import Collection, Environ, Member, Target, resource
-from davs3.volume.engine import Engine
+from davs3.errors import Refused
+from davs3.resources import Collection, Environ, Member, resource
+from davs3.shares import Site
+from davs3.volume.paths import Path
 
 
 class VolumeProvider(DAVProvider):  # type: ignore[misc]
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, site: Site, *, nextcloud: bool = True) -> None:
         super().__init__()
-        self.engine = engine
+        self.site = site
+        self._speaks_nextcloud = nextcloud
 
     def __repr__(self) -> str:
-        return f"VolumeProvider({self.engine.store.location})"
+        return f"VolumeProvider({', '.join(each.store.location for each in self.site.engines)})"
 
     def is_readonly(self) -> bool:
-        return self.engine.read_only
+        return all(engine.read_only for engine in self.site.engines)
 
     def get_resource_inst(self, path: str, environ: Environ) -> Member | Collection | None:
         try:
-            target = self._locate(quote(self.mount_path + self.share_path + path))
-        except (Invalid, UnicodeError):
+            base = self._base(environ)
+            target = Request(environ, self.site, quote("/".join(["", *base]) + path), base).target
+            return resource(target, target.volume.stat(target.path), environ)
+        except (Refused, UnicodeError):
             return None
-        entry = target and self.engine.look(lambda view: view.find(target.path))
-        return resource(target, entry, environ) if target and entry else None
 
     def custom_request_handler(
         self, environ: Environ, start_response: wire.StartResponse, default_handler: object = None
@@ -48,12 +51,10 @@ class VolumeProvider(DAVProvider):  # type: ignore[misc]
 
     def _answer(self, environ: Environ) -> Response:
         # A proxy strips the mount path from the request, but not from the URLs in its headers.
-        target = self._locate(quote(self.mount_path) + urls.request_path(environ))
-        if target is None:
-            raise NotFound("no drive is served here")
-        return verbs.answer(Request(environ, target, self._locate))
+        url_path = quote(self.mount_path) + urls.request_path(environ)
+        request = Request(environ, self.site, url_path, self._base(environ))
+        return (self._speaks_nextcloud and nextcloud.route(request)) or verbs.answer(request)
 
-    def _locate(self, url_path: str) -> Target | None:
-        names, href = urls.parse_path(url_path)
-        base = tuple(filter(None, f"{self.mount_path}/{self.share_path}".split("/")))
-        return Target(self.engine, names[len(base) :], href) if names[: len(base)] == base else None
+    def _base(self, environ: Environ) -> Path:
+        configured = filter(None, f"{self.mount_path}/{self.share_path}".split("/"))
+        return (*environ.get(BASE, ()), *configured)

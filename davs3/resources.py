@@ -12,10 +12,11 @@ from urllib.parse import quote
 from wsgidav.dav_error import HTTP_FORBIDDEN, DAVError
 from wsgidav.dav_provider import DAVCollection, DAVNonCollection
 
+from davs3.errors import NotAllowed
 from davs3.objlayout import Entry
 from davs3.volume import Volume
 from davs3.volume.engine import Engine
-from davs3.volume.paths import Path, path_key, show
+from davs3.volume.paths import Path, is_within, path_key, show
 
 Environ = dict[str, Any]
 
@@ -24,23 +25,56 @@ _TYPES: Final = mimetypes.MimeTypes()
 
 
 @dataclass(frozen=True, slots=True)
+class Mount:
+    """One user's access to one share: a volume from the folder `top` down."""
+
+    engine: Engine
+    top: Path
+    writable: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Target:
     """What a URL points at, whether or not anything is there."""
 
-    engine: Engine
+    mount: Mount
     path: Path
+    """In the volume."""
     href: str
     """The URL's path as the request spelled it, without a final slash."""
+
+    @property
+    def engine(self) -> Engine:
+        return self.mount.engine
+
+    @property
+    def is_top(self) -> bool:
+        return len(self.path) == len(self.mount.top)
 
     @property
     def volume(self) -> Volume:
         return Volume(self.engine)
 
+    def require_writable(self) -> None:
+        if not self.mount.writable:
+            raise NotAllowed("the drive is read-only")
+
+    def require_replaceable(self) -> None:
+        """Refuse to take away a name that the user may not change, or the share itself."""
+        self.require_writable()
+        if self.is_top:
+            raise NotAllowed("the top of a drive cannot be deleted, moved or replaced")
+
     def child(self, name: str) -> "Target":
         return replace(self, path=(*self.path, name), href=f"{self.href}/{quote_name(name)}")
 
     def href_of(self, path: Path) -> str:
-        """The href of any path in the volume, spelled like this one as far as they agree."""
+        """The href of a path, spelled like this one as far as they agree.
+
+        What lies outside the share has none, and is given the share's.
+        """
+        if not is_within(path_key(path), path_key(self.mount.top)):
+            path = self.mount.top
         pairs = zip(path_key(self.path), path_key(path), strict=False)
         shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         base = self.href.rsplit("/", len(self.path) - shared)[0]
@@ -80,7 +114,7 @@ class _Described:
         return self.target.href + "/" * self.entry.is_folder
 
     def get_display_name(self) -> str:
-        return self.entry.name if self.target.path else "/"
+        return "/" if self.target.is_top else self.entry.name
 
     def get_creation_date(self) -> int:
         return self.entry.created
@@ -103,7 +137,7 @@ class Member(_Described, DAVNonCollection):  # type: ignore[misc]
     """A file: one data object, or extents of several."""
 
     def __init__(self, target: Target, entry: Entry, environ: Environ) -> None:
-        super().__init__(show(target.path), environ)
+        super().__init__(show(target.path[len(target.mount.top) :]), environ)
         self.target, self.entry = target, entry
 
     def get_content_length(self) -> int:
@@ -127,7 +161,7 @@ class Collection(_Described, DAVCollection):  # type: ignore[misc]
     """A folder: one directory object."""
 
     def __init__(self, target: Target, entry: Entry, environ: Environ) -> None:
-        super().__init__(show(target.path), environ)
+        super().__init__(show(target.path[len(target.mount.top) :]), environ)
         self.target, self.entry = target, entry
 
     def get_used_bytes(self) -> int:

@@ -9,6 +9,7 @@ from wsgidav.request_resolver import RequestResolver
 from wsgidav.wsgidav_app import WsgiDAVApp
 
 from davs3.provider import VolumeProvider
+from davs3.shares import Site
 from davs3.volume import Volume
 from davs3.volume.engine import Engine
 from tests.support.stores import MemoryStore
@@ -20,7 +21,7 @@ def provider():
     with Volume(engine) as volume:
         volume.make_folder("/d/sub", parents=True)
         volume.write("/d/100% ü.txt", b"0123456789", modified=5)
-        yield VolumeProvider(engine)
+        yield VolumeProvider(Site.of(engine))
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def test_a_file_is_a_member(find):
 
 def test_content_is_a_seekable_file_of_one_version(find, provider):
     with find("/d/100% ü.txt").get_content() as file:
-        Volume(provider.engine).write("/d/100% ü.txt", b"new")
+        Volume(provider.site.engines[0]).write("/d/100% ü.txt", b"new")
         assert (file.read(3), file.tell()) == (b"012", 3)
         file.seek(-2, io.SEEK_END)
         assert file.read() == b"89"
@@ -111,7 +112,10 @@ class TestStockApplication:
     def test_a_path_is_not_decoded_twice(self, call, provider):
         for name in ("%41", "ü"):
             assert call("PUT", f"/share/d/sub/{name}".encode().decode("latin-1"))[0] == 201
-        assert {each.name for each in Volume(provider.engine).entries("/d/sub")} == {"%41", "ü"}
+        assert {each.name for each in Volume(provider.site.engines[0]).entries("/d/sub")} == {
+            "%41",
+            "ü",
+        }
 
     @pytest.mark.parametrize(
         "framing", [{"CONTENT_LENGTH": "100"}, {"HTTP_TRANSFER_ENCODING": "chunked"}]

@@ -1,7 +1,7 @@
 """HTTP authentication, in front of everything else."""
 
 import base64
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from http import HTTPStatus
 
 from davs3.auth.users import Users
@@ -9,15 +9,13 @@ from davs3.dav import wire
 from davs3.dav.statuses import plain
 from davs3.resources import Environ
 
-Application = Callable[[Environ, wire.StartResponse], Iterable[bytes]]
-
 
 class Gate:
     """WsgiDAV's authenticator answers a malformed or Latin-1 login with 500, and leaves a
     refused upload's body on the connection; this one sets the same `wsgidav.auth.user_name`.
     """
 
-    def __init__(self, application: Application, users: Users) -> None:
+    def __init__(self, application: wire.Application, users: Users, *, digest: bool) -> None:
         self._application = application
         self._users = users
 

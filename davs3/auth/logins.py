@@ -2,18 +2,19 @@
 
 import os
 import secrets
-from pathlib import Path
 from typing import Final
 
 from davs3.auth.users import Users
+from davs3.config import Settings
 from davs3.errors import SetupError
 
 _FIRST_USER: Final = "davs3"
 _PASSWORD: Final = "DAVS3_PASSWORD"
 
 
-def given(user: str | None, users_file: Path) -> Users | None:
+def given(settings: Settings) -> Users | None:
     """The logins that the operator has provided, if any."""
+    user, users_file = settings.user, settings.users_file
     if user is None:
         return Users.read(users_file) if os.path.lexists(users_file) else None
     if ":" in user:
@@ -23,8 +24,9 @@ def given(user: str | None, users_file: Path) -> Users | None:
     return Users.just(user, password)
 
 
-def make_first(users_file: Path) -> Users:
-    """Make a login, keep it in `users_file`, and print it."""
+def make_first(settings: Settings) -> Users:
+    """Make a login, keep it in the users file, and print it."""
+    users_file = settings.users_file
     chosen = _chosen_password()
     password = chosen or secrets.token_hex(10)  # It will be typed into dialogs and phones.
     users = Users.just(_FIRST_USER, password)

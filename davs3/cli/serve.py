@@ -36,11 +36,11 @@ def serve(config_file: Path | None, **flags: Any) -> None:
     server = Server(settings.host, settings.port)
     server.check_address()
     with ExitStack() as closing:
-        engine, users = app.open_drive(settings)
-        closing.callback(engine.close)
+        site, users = app.open_drive(settings)
+        closing.callback(site.close)
         server.prepare()  # Last, so that an open port means a server that is ready.
         closing.callback(server.stop)
-        server.wsgi_app = app.App(engine, users)
+        server.wsgi_app = app.App(settings, site, users)
         _calm_the_collector()
         _run(server, _welcome(settings, server.bind_addr[1], users))
 

@@ -3,15 +3,20 @@
 They are all or nothing and never answer 207, which Finder and rclone would take for success.
 """
 
+from http import HTTPStatus
+
+from wsgidav.dav_error import DAVError
+
 from davs3.dav.conditions import guard_for
 from davs3.dav.put import written_response
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.errors import Invalid
+from davs3.resources import Target
 
 
 def copy(request: Request) -> Response:
-    source, destination = request.target, request.destination()
+    source, destination = request.target, _destination(request)
     _read_body(request)
     written = source.volume.copy(
         source.path,
@@ -25,8 +30,9 @@ def copy(request: Request) -> Response:
 
 
 def move(request: Request) -> Response:
-    source, destination = request.target, request.destination()
+    source, destination = request.target, _destination(request)
     _read_body(request)
+    source.require_replaceable()
     request.require_whole_tree()
     written = source.volume.move(
         source.path,
@@ -36,6 +42,13 @@ def move(request: Request) -> Response:
         guard=guard_for(request, destination),
     )
     return written_response(request, written)
+
+
+def _destination(request: Request) -> Target:
+    destination = request.destination()
+    if destination.engine is not request.target.engine:
+        raise DAVError(HTTPStatus.BAD_GATEWAY, "the destination is on another volume")
+    return destination
 
 
 def _read_body(request: Request) -> None:

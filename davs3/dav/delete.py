@@ -9,6 +9,7 @@ from davs3.dav.response import Response
 
 def delete(request: Request) -> Response:
     request.require_no_body()
+    request.target.require_replaceable()
     request.require_whole_tree()
     request.target.volume.remove(request.target.path, guard=guard_for(request))
     return Response(HTTPStatus.NO_CONTENT)

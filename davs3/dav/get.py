@@ -1,6 +1,7 @@
 """GET and HEAD, with ranges and conditions (RFC 9110, sections 13 and 14)."""
 
 import html
+from collections.abc import Iterable
 from contextlib import closing
 from http import HTTPStatus
 from typing import Final
@@ -12,7 +13,6 @@ from davs3.dav.response import Chunks, Response, validators
 from davs3.objlayout import Entry, new_id
 from davs3.resources import Collection, Member, resource
 from davs3.volume import View
-from davs3.volume.paths import show
 
 # A stored page or image must never run script with the rights of whoever opens it.
 _INERT: Final = {
@@ -36,8 +36,9 @@ def get(request: Request) -> Response:
         return Response(HTTPStatus.NOT_MODIFIED, headers)
     found = resource(request.target, entry, request.environ)
     if isinstance(found, Collection):
-        headers |= {"Content-Type": "text/html; charset=utf-8", "X-Content-Type-Options": "nosniff"}
-        return Response(HTTPStatus.OK, headers, _index(found))
+        page = index_page(found.path, [(m.entry, m.get_href()) for m in found.get_member_list()])
+        page.headers |= headers
+        return page
     return _content(request, found, headers | _INERT)
 
 
@@ -83,12 +84,13 @@ def _multipart(member: Member, ranges: list[tuple[int, int]], headers: dict[str,
     return Response(HTTPStatus.PARTIAL_CONTENT, headers, parts())
 
 
-def _index(collection: Collection) -> bytes:
-    """A plain list of links, for a person who opens the URL in a browser."""
-    members = sorted(collection.get_member_list(), key=lambda m: (not m.is_collection, m.name))
-    title = html.escape(show(collection.target.path))
+def index_page(title: str, members: Iterable[tuple[Entry, str]]) -> Response:
+    """A plain list of entries with their hrefs, for a person who opens the URL in a browser."""
+    title = html.escape(title)
     items = "".join(
-        f'<li><a href="{each.get_href()}">{html.escape(each.name)}{"/" * each.is_collection}</a>'
-        for each in members
+        f'<li><a href="{href}">{html.escape(entry.name)}{"/" * entry.is_folder}</a>'
+        for entry, href in sorted(members, key=lambda each: (not each[0].is_folder, each[0].name))
     )
-    return f"<!doctype html><title>{title}</title><h1>{title}</h1><ul>{items}</ul>\n".encode()
+    page = f"<!doctype html><title>{title}</title><h1>{title}</h1><ul>{items}</ul>\n"
+    headers = {"Content-Type": "text/html; charset=utf-8", "X-Content-Type-Options": "nosniff"}
+    return Response(HTTPStatus.OK, headers, page.encode())

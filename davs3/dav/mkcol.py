@@ -1,13 +1,13 @@
 """MKCOL (RFC 4918, section 9.3)."""
 
-from http import HTTPStatus
-
 from davs3.dav.conditions import guard_for
+from davs3.dav.put import written_response
 from davs3.dav.request import Request
-from davs3.dav.response import Response, validators
+from davs3.dav.response import Response
+from davs3.volume import Written
 
 
 def mkcol(request: Request) -> Response:
     request.require_no_body()
     entry = request.target.volume.make_folder(request.target.path, guard=guard_for(request))
-    return Response(HTTPStatus.CREATED, validators(entry))
+    return written_response(request, Written(entry, created=True))

@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 from davs3 import davxml, locks
 from davs3.dav.dates import http_date, iso_date, parse_any_date
 from davs3.objlayout import FILE_MODE, Entry
-from davs3.resources import Target, content_type, quoted_etag
+from davs3.resources import Target, content_type, quote_name, quoted_etag
 from davs3.volume import Attributes, Lock
 from davs3.volume.view import covering
 
@@ -23,6 +23,7 @@ class Scope(NamedTuple):
     target: Target
     locks: Sequence[Lock]
     now: float
+    agent: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +47,27 @@ def _checksums(entry: Entry, _: Scope) -> str | None:
 
 def _executable(entry: Entry, _: Scope) -> str | None:
     return None if entry.is_folder else "T" if entry.mode & 0o100 else "F"
+
+
+def _permissions(entry: Entry, scope: Scope) -> str:
+    """Nextcloud's letters: get, delete, rename, move; write a file; add files and folders."""
+    if not scope.target.mount.writable:
+        return "G"
+    removal = "" if scope.folder is None and scope.target.is_top else "DNV"
+    return f"G{removal}{'CK' if entry.is_folder else 'W'}"
+
+
+def _has_quota(entry: Entry, scope: Scope) -> bool:
+    # Since macOS 15.4, an answer stalls Finder's mount for 90 seconds.
+    return entry.is_folder and not scope.agent.startswith("WebDAVFS")
+
+
+def _quota_used(entry: Entry, scope: Scope) -> str | None:
+    return str(entry.size) if _has_quota(entry, scope) else None
+
+
+def _quota_available(entry: Entry, scope: Scope) -> str | None:
+    return str(scope.target.engine.free_space()) if _has_quota(entry, scope) else None
 
 
 def _set_modified(changes: Attributes, text: str) -> Attributes | None:
@@ -75,6 +97,13 @@ LIVE: Final[dict[str, Live]] = {
     "{DAV:}displayname": Live(lambda e, _: "" if e.name == "." else davxml.escape(e.name)),
     "{DAV:}lockdiscovery": Live(_lockdiscovery),
     "{DAV:}supportedlock": Live(lambda e, _: locks.SUPPORTED),
+    # RFC 4331
+    "{DAV:}quota-used-bytes": Live(_quota_used),
+    "{DAV:}quota-available-bytes": Live(_quota_available),
+    f"{OWNCLOUD}id": Live(lambda e, _: quote_name(e.file_id)),
+    f"{OWNCLOUD}fileid": Live(lambda e, _: quote_name(e.file_id)),
+    f"{OWNCLOUD}size": Live(lambda e, _: str(e.size)),
+    f"{OWNCLOUD}permissions": Live(_permissions),
     # rclone and Cyberduck set the date under this name.
     "{DAV:}lastmodified": Live(lambda e, _: None, _set_modified),
     f"{WINDOWS}Win32LastModifiedTime": Live(lambda e, _: http_date(e.modified), _set_modified),

@@ -45,7 +45,7 @@ def propfind(request: Request) -> Response:
             folders = subtree.snapshot(target.engine.reader, target.path, MAX_INFINITE).folders
         except OverLimit:
             return precondition(HTTPStatus.FORBIDDEN, "propfind-finite-depth")
-    scope = Scope(None, target, _near(locks, target), now)
+    scope = Scope(None, target, _near(locks, target), now, request.agent)
     # The Nextcloud client needs the folder itself to come first.
     first = describer.describe(top, target.href + "/" * top.is_folder, scope)
     texts = chain([_OPENING, first], _members(describer, scope, folders), [_CLOSING])

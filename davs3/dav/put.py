@@ -13,6 +13,7 @@ from davs3.dav.ranges import parse_content_range
 from davs3.dav.request import Request
 from davs3.dav.response import Response, validators
 from davs3.errors import Invalid, IsFolder
+from davs3.resources import quote_name
 from davs3.volume import Written
 
 # What clients send when they do not know. The name's extension is a better guess.
@@ -48,7 +49,7 @@ def put(request: Request) -> Response:
 
 
 def written_response(request: Request, written: Written) -> Response:
-    headers = validators(written.entry)
+    headers = validators(written.entry) | {"OC-FileId": quote_name(written.entry.file_id)}
     if request.header("X-OC-Mtime"):
         headers["X-OC-Mtime"] = "accepted"
     return Response(HTTPStatus.CREATED if written.created else HTTPStatus.NO_CONTENT, headers)

@@ -1,8 +1,8 @@
 """A request, as the verbs see it."""
 
-from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from http import HTTPStatus
+from typing import Final
 from xml.etree.ElementTree import Element
 
 from wsgidav.dav_error import DAVError
@@ -11,22 +11,53 @@ from davs3 import davxml
 from davs3.dav import urls
 from davs3.dav.body import Body
 from davs3.dav.dates import parse_any_date
-from davs3.errors import Invalid
+from davs3.errors import Invalid, NotAllowed, NotFound
 from davs3.resources import Environ, Target
+from davs3.shares import Identity, Site
+from davs3.volume.paths import Path, is_within
 
-Locate = Callable[[str], Target | None]
-"""Finds what a URL's path, as the client knows it, points at. None if it is not ours."""
+BASE: Final = "davs3.base"
+"""In the environ, if the drive is under a sub-path: its names, with which the URL then begins."""
+
+READ_ONLY: Final = "davs3.read_only"
+"""In the environ, true for a login that may change nothing."""
 
 
 class Request:
-    def __init__(self, environ: Environ, target: Target, locate: Locate) -> None:
+    def __init__(self, environ: Environ, site: Site, url_path: str, base: Path = ()) -> None:
+        """`url_path` is the whole of it as the client knows it. The site begins after `base`."""
         self.environ = environ
-        self.method: str = environ["REQUEST_METHOD"]
+        self.site = site
+        self.method: str = environ.get("REQUEST_METHOD", "GET")
         self.user: str = environ.get("wsgidav.auth.user_name") or ""
+        self.who = Identity(self.user, bool(environ.get(READ_ONLY)))
         self.agent: str = environ.get("HTTP_USER_AGENT", "")
-        self.body = Body.of(environ)
-        self.target = target
-        self._locate = locate
+        self._url_path, self._base = url_path, base
+        names, self.href = urls.parse_path(url_path)
+        self.names = names[len(base) :] if is_within(names, base) else None
+        """Those after `base`, or None if the URL does not lead there."""
+
+    @property
+    def body(self) -> Body:
+        return Body.of(self.environ)
+
+    def beneath(self, count: int) -> "Request":
+        """The same request, to the site as it is served again under the next `count` names."""
+        base = self._base + (self.names or ())[:count]
+        return Request(self.environ, self.site, self._url_path, base)
+
+    @cached_property
+    def target(self) -> Target:
+        if target := self._locate(self.names, self.href):
+            return target
+        # The same for a share that is someone else's as for one that does not exist.
+        if self.method in ("GET", "HEAD", "PROPFIND"):
+            raise NotFound("no share of yours is here")
+        raise NotAllowed("no share of yours is here")
+
+    def _locate(self, names: Path | None, href: str) -> Target | None:
+        found = None if names is None else self.site.locate(self.who, names)
+        return Target(*found, href) if found else None
 
     def header(self, name: str) -> str | None:
         value: str | None = self.environ.get(_environ_key(name))
@@ -67,21 +98,30 @@ class Request:
         return seconds
 
     def resolve(self, url: str) -> Target | None:
-        """What a URL in a header points at, or None if it lies elsewhere."""
+        """What a URL in a header points at, or None unless it is in the request's own volume."""
+        target = self._locate(*self._spelling_of(url))
+        return target if target and target.engine is self.target.engine else None
+
+    def destination(self) -> Target:
+        """Where COPY or MOVE leads, which the user may replace."""
+        if not (url := self.header("Destination")):
+            raise Invalid("the Destination header is missing")
+        names, href = self._spelling_of(url)
+        if names is None:
+            raise DAVError(HTTPStatus.BAD_GATEWAY, f"the destination is not on this drive: {url!r}")
+        if not (target := self._locate(names, href)):
+            raise NotAllowed("the destination is in no share of yours")
+        target.require_replaceable()
+        return target
+
+    def _spelling_of(self, url: str) -> tuple[Path | None, str]:
         authority, path = urls.split_url(url)
         # A proxy in front changes the scheme and the port, so only the host's name counts.
         hosts = f"{self.header('Host') or ''},{self.header('X-Forwarded-Host') or ''}"
         if authority and urls.host_name(authority) not in map(urls.host_name, hosts.split(",")):
-            return None
-        target = self._locate(path)
-        return target if target and target.engine is self.target.engine else None
-
-    def destination(self) -> Target:
-        if not (url := self.header("Destination")):
-            raise Invalid("the Destination header is missing")
-        if target := self.resolve(url):
-            return target
-        raise DAVError(HTTPStatus.BAD_GATEWAY, f"the destination is not on this drive: {url!r}")
+            return None, ""
+        names, href = urls.parse_path(path)
+        return names[len(self._base) :] if is_within(names, self._base) else None, href
 
 
 @cache

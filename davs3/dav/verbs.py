@@ -4,7 +4,7 @@ from collections.abc import Callable
 from http import HTTPStatus
 from typing import Final
 
-from davs3.dav import copymove, delete, get, lock, mkcol, patch, propfind, proppatch, put
+from davs3.dav import copymove, delete, get, lobby, lock, mkcol, patch, propfind, proppatch, put
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response, plain
@@ -16,7 +16,7 @@ def options(request: Request) -> Response:
     """The same for every path, even a missing one, which Zotero asks about."""
     headers = {"DAV": "1, 3", "MS-Author-Via": "DAV", "Allow": _allowed(request)}
     # Finder mounts a server without class 2 read-only.
-    if not request.target.engine.read_only:
+    if _may_write(request):
         headers |= {"DAV": "1, 2, 3, sabredav-partialupdate", "Accept-Patch": patch.ACCEPTED}
     return Response(HTTPStatus.OK, headers | {"Accept-Ranges": "bytes"})
 
@@ -41,14 +41,22 @@ WRITING: Final[dict[str, Verb]] = {
 
 
 def answer(request: Request) -> Response:
-    if request.method in WRITING and request.target.engine.read_only:
-        return plain(HTTPStatus.FORBIDDEN, "the drive is read-only")
-    verb = READING.get(request.method) or WRITING.get(request.method, _unknown)
+    request.body.check_framing()
+    if request.method == "OPTIONS":
+        return options(request)
+    if request.names == () and request.site.has_lobby:
+        return lobby.answer(request)
+    # COPY only reads its source. Its destination is checked like any other.
+    if request.method in WRITING and request.method != "COPY":
+        request.target.require_writable()
+    target, verb = (
+        request.target,
+        READING.get(request.method) or WRITING.get(request.method, _unknown),
+    )
     try:
-        request.body.check_framing()
         response = verb(request)
     except Exception as error:
-        response = error_response(error, request.target)
+        response = error_response(error, target)
     if response.status == HTTPStatus.METHOD_NOT_ALLOWED:
         response.headers["Allow"] = _allowed(request, but=request.method)
     return response
@@ -58,6 +66,13 @@ def _unknown(request: Request) -> Response:
     return plain(HTTPStatus.METHOD_NOT_ALLOWED, f"{request.method} is not supported")
 
 
+def _may_write(request: Request) -> bool:
+    """Here; or, outside any share, in one of them. Windows asks at the host's root."""
+    if found := request.names is not None and request.site.locate(request.who, request.names):
+        return found[0].writable
+    return any(share.is_writable(request.who) for share in request.site.shares_of(request.who))
+
+
 def _allowed(request: Request, but: str = "") -> str:
-    verbs = READING if request.target.engine.read_only else READING | WRITING
+    verbs = READING | WRITING if _may_write(request) else READING
     return ", ".join(verb for verb in verbs if verb != but)

@@ -17,6 +17,7 @@ from davs3.resources import Environ
 log = logging.getLogger(__name__)
 
 StartResponse = Callable[..., Any]
+Application = Callable[[Environ, StartResponse], Iterable[bytes]]
 
 HANG_UP: Final = "davs3.hang_up"
 """In the environ, if the server has one: makes this response the connection's last."""

@@ -159,5 +159,9 @@ class Store(ABC):
                 raise Damaged(f"object {key} is larger than the {limit} bytes that it can be")
             return download.read(download.info.size), download.info
 
+    def free_space(self) -> int | None:
+        """How many more bytes fit, if there is an end to that."""
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Release connections."""

@@ -107,5 +107,8 @@ class Unconditional(Store):
     def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
         return self._inner.scan(prefix, after)
 
+    def free_space(self) -> int | None:
+        return self._inner.free_space()
+
     def close(self) -> None:
         self._inner.close()

@@ -16,6 +16,7 @@ from davs3.volume.committer import Committer, Operation
 from davs3.volume.data import Data
 from davs3.volume.journal import Journal
 from davs3.volume.pacer import Pacer
+from davs3.volume.quota import Quota
 from davs3.volume.reader import Reader
 from davs3.volume.rebuild import Rebuilder
 from davs3.volume.trash import Trash
@@ -42,6 +43,7 @@ class Engine:
         paced: bool = True,
         cache_dir: Path | None = None,
         cache_size: int = 0,
+        quota: int | None = None,
     ) -> None:
         """Open the volume in `store`.
 
@@ -51,6 +53,7 @@ class Engine:
         self.store = store
         self.clock = clock = clock or Clock()
         self.read_only = read_only
+        self.quota = Quota(quota)
         identity = opening.prepare(store, clock.now(), read_only=read_only)
         self.volume_id = identity.volume_id or ""
         self.journal = Journal(store, clock, take_lease=resident and not read_only)
@@ -105,7 +108,11 @@ class Engine:
         self._require_writable()
         if self._pacer:
             self._pacer.wait_for_room()
-        return self._committer.commit(operation, rehearsed=rehearsed)
+        return self._committer.commit(self.quota.enforced(operation), rehearsed=rehearsed)
+
+    def free_space(self) -> int:
+        used = self.reader.look(lambda view: view.root().size)
+        return self.quota.remaining(used, self.store.free_space())
 
     def close(self) -> None:
         self._closing.close()

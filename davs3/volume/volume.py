@@ -215,7 +215,8 @@ class Volume:
         old, new, engine = to_path(source), to_path(target), self._engine
 
         def check(transaction: Transaction) -> None:
-            transaction.get(old)
+            size, taken = transaction.get(old).size, transaction.find(new)
+            engine.quota.require_room(transaction, size * deep - (taken.size if taken else 0))
             tree.check_apart(old, new)
             tree.check_target(transaction, new, guard, overwrite=overwrite)
 
@@ -284,7 +285,13 @@ class Volume:
     def _stage(
         self, path: Path, content: bytes | Readable, length: int | None, guard: Guard, create: bool
     ) -> Staged:
-        old = self._engine.rehearse(lambda t: writing.check_writable(t, path, guard, create=create))
+        def check(transaction: Transaction) -> Entry | None:
+            old = writing.check_writable(transaction, path, guard, create=create)
+            # Whatever the kind of write, the file ends up at least as long as the body.
+            self._engine.quota.require_room(transaction, (length or 0) - (old.size if old else 0))
+            return old
+
+        old = self._engine.rehearse(check)
         if isinstance(content, bytes | bytearray | memoryview):
             length = len(content) if length is None else length
             content = io.BytesIO(content)

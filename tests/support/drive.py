@@ -4,7 +4,9 @@ import threading
 import time
 
 from davs3.app import App
+from davs3.config import Settings
 from davs3.server import Server
+from davs3.shares import Site
 from davs3.volume.engine import Engine
 from tests.support.dav import Client, read_reply
 from tests.support.stores import MemoryStore, SpyStore
@@ -19,7 +21,7 @@ class Drive:
     def __init__(self, store=None, **options):
         self.store = SpyStore(store or MemoryStore())
         self.engine = Engine(self.store, resident=True, **options)
-        self.server = Server("127.0.0.1", 0, App(self.engine, None))
+        self.server = Server("127.0.0.1", 0, App(Settings(), Site.of(self.engine), None))
         self.server.expiration_interval = 0.02  # How long stopping takes.
         self.server.prepare()
         self.url = f"http://127.0.0.1:{self.server.bind_addr[1]}"

@@ -1,6 +1,7 @@
 """The store interface on a folder."""
 
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -24,6 +25,10 @@ class LocalStore(Store):
     def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
         with plain_errors(self._root):
             return self._folder.open(key, start, end)
+
+    def free_space(self) -> int | None:
+        with plain_errors(self._root):
+            return shutil.disk_usage(self._root).free
 
     def head(self, key: str) -> ObjectInfo:
         with self.open(key) as download:

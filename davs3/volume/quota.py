@@ -1,0 +1,44 @@
+"""An optional limit on the sum of a volume's file sizes. Holes count, and the trash does not."""
+
+from dataclasses import dataclass
+from typing import Final, TypeVar
+
+from davs3.errors import OverLimit
+from davs3.volume.committer import Operation
+from davs3.volume.transaction import Transaction
+from davs3.volume.view import View
+
+T = TypeVar("T")
+
+BOUNDLESS: Final = 1 << 50
+"""The free space of a bucket. Clients want a figure, and refuse to copy more than it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Quota:
+    limit: int | None
+
+    def require_room(self, view: View, growth: int) -> None:
+        """A volume that is over its limit can still shrink."""
+        if self.limit is not None and growth > 0 and view.root().size + growth > self.limit:
+            raise self._exceeded()
+
+    def enforced(self, operation: Operation[T]) -> Operation[T]:
+        if (limit := self.limit) is None:
+            return operation
+
+        def within_limit(transaction: Transaction) -> T:
+            before = transaction.root().size
+            result = operation(transaction)
+            if transaction.root().size > max(before, limit):
+                raise self._exceeded()
+            return result
+
+        return within_limit
+
+    def remaining(self, used: int, in_store: int | None) -> int:
+        allowed = BOUNDLESS if self.limit is None else max(0, self.limit - used)
+        return allowed if in_store is None else min(allowed, in_store)
+
+    def _exceeded(self) -> OverLimit:
+        return OverLimit(f"the volume's quota of {self.limit:,} bytes would be exceeded")

@@ -1,9 +1,12 @@
 """The YAML files that people edit by hand, in whatever form their editor saved them."""
 
 import difflib
+import fcntl
 import os
+import re
 import tempfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +38,12 @@ def read_yaml(path: Path) -> dict[Any, Any]:
         raise SetupError(f"cannot read {path}: {error.strerror}; check the path") from error
     except yaml.MarkedYAMLError as error:
         where = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        problem = f"{error.problem}; {_remedy(data, error.problem or '')}"
+        problem = error.problem or ""
+        # PyYAML would quote the value, which may be a password.
+        if problem.startswith(("found undefined alias", "could not determine a constructor")):
+            problem = "a value begins with * or !; put it in quotes"
+        else:
+            problem = f"{problem}; {_remedy(data, problem)}"
         raise SetupError(f"{path}{where} is not valid YAML: {problem}") from error
     except yaml.YAMLError as error:
         raise SetupError(f"{path} is not text in UTF-8 or UTF-16; save it as UTF-8") from error
@@ -49,6 +57,8 @@ def _remedy(data: bytes, problem: str) -> str:
         return "indent with spaces, not tabs"
     if "\N{NO-BREAK SPACE}".encode() in data:
         return "replace the file's no-break spaces with plain ones"
+    if re.search(rb"[\[,:-] *\* *[],\r\n]", data):
+        return "put each * in quotes"
     return "correct that line or the one before"
 
 
@@ -66,17 +76,61 @@ def refuse_unknown(given: Mapping[Any, Any], known: Collection[str], where: str)
             raise SetupError(f"unknown setting {key!r} in {where}; {hint}")
 
 
-def create_yaml(path: Path, content: Mapping[str, Any]) -> bool:
-    """Make a file in one step, for its owner's eyes only. False if there already is one."""
+@contextmanager
+def editing(path: Path) -> Iterator[None]:
+    """Keep other editors of a file waiting. Its folder is locked, since saving replaces it."""
+    folder = Path(os.path.realpath(path)).parent
+    with ExitStack() as closing:
+        with _writing(path):
+            if not os.path.lexists(path):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            fcntl.flock(closing.enter_context(_opened(folder)), fcntl.LOCK_EX)
+        yield
+
+
+def write_yaml(path: Path, content: Mapping[str, Any]) -> None:
+    """Make or replace a private file in one step."""
+    real = Path(os.path.realpath(path))
+    with _writing(path):
+        descriptor, name = tempfile.mkstemp(dir=real.parent, prefix=".")
+        try:
+            with open(descriptor, "w", encoding="utf-8") as draft:
+                _inherit_access(descriptor, real)
+                yaml.safe_dump(content, draft, allow_unicode=True, sort_keys=False)
+                draft.flush()
+                os.fsync(descriptor)
+            os.replace(name, real)
+        except BaseException:
+            Path(name).unlink(missing_ok=True)
+            raise
+        with _opened(real.parent) as folder:
+            os.fsync(folder)
+
+
+def _inherit_access(draft: int, path: Path) -> None:
+    """Keep a file readable by the service that it is for, even when root writes it."""
+    if path.exists():
+        model = path.stat()
+        os.fchmod(draft, model.st_mode & 0o660)
+    elif os.geteuid() == 0:
+        model = path.parent.stat()
+    else:
+        return
+    os.fchown(draft, model.st_uid, model.st_gid)
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".") as draft:
-            yaml.safe_dump(content, draft, encoding="utf-8", allow_unicode=True, sort_keys=False)
-            draft.flush()
-            os.fsync(draft.fileno())
-            os.link(draft.name, path)
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        if os.path.lexists(path):
-            return False
         raise SetupError(f"cannot write {path}: {error.strerror}; check its folder") from error
-    return True

@@ -1,65 +1,82 @@
-"""Logins and their passwords, which are kept only as argon2 hashes."""
+"""Who may log in at this moment."""
 
-import hashlib
-import secrets
+import logging
+import math
 import threading
+import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Final, NamedTuple
 
-from argon2 import PasswordHasher
-from argon2.exceptions import InvalidHashError, VerificationError
-
+from davs3.auth import usersfile
+from davs3.auth.accounts import Account
 from davs3.errors import SetupError
-from davs3.textfiles import as_mapping, create_yaml, read_yaml, refuse_unknown
 
-# OWASP's parameters for a small server: 19 MiB, where the library's default takes 64.
-_HASHER = PasswordHasher(time_cost=2, memory_cost=19 << 10, parallelism=1)
+log = logging.getLogger(__name__)
+
+_RETRY: Final = 1.0
+"""Seconds until a file that could not be read is tried again, since the cause may lie outside."""
 
 
 class Users:
-    def __init__(self, hashes: Mapping[str, str]) -> None:
-        self._hashes = dict(hashes)
-        self._key = secrets.token_bytes(32)
-        self._verified: dict[str, bytes] = {}
-        self._hashing = threading.Lock()
+    """Accounts that never change."""
 
-    @classmethod
-    def just(cls, name: str, password: str) -> Self:
-        return cls({name: _HASHER.hash(password)})
+    def __init__(self, *accounts: Account) -> None:
+        self._fixed = {account.name: account for account in accounts}
 
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        hashes = {}
-        for name, user in read_yaml(path).items():
-            refuse_unknown(as_mapping(user, f"{name!r} in {path}"), ["password"], str(path))
-            hashes[str(name)] = str((user or {}).get("password"))
-            if not hashes[str(name)].startswith("$argon2"):
-                raise SetupError(
-                    f"the password of {name!r} in {path} must be an argon2 hash; "
-                    "delete the file to get a new login, or pass --user"
-                )
-        if not hashes:
-            raise SetupError(f"{path} holds no login; delete it to get a new one")
-        return cls(hashes)
-
-    def create_file(self, path: Path) -> bool:
-        """Write the logins to `path`, unless it exists. Say whether that was done."""
-        return create_yaml(path, {name: {"password": it} for name, it in self._hashes.items()})
+    def accounts(self) -> Mapping[str, Account] | None:
+        """By name, or None while there is no telling."""
+        return self._fixed
 
     @property
     def names(self) -> list[str]:
-        return list(self._hashes)
+        return list(self.accounts() or ())
 
-    def verify(self, name: str, password: str) -> bool:
-        """Whether the login is right. Only the first request with it pays for the hash."""
-        mark = hashlib.blake2b(password.encode(), key=self._key).digest()
-        if secrets.compare_digest(self._verified.get(name, b""), mark):
-            return True
+
+class _Reading(NamedTuple):
+    stamp: object
+    accounts: usersfile.Accounts | None
+    expires: float = math.inf
+
+    def is_current(self, stamp: object) -> bool:
+        return stamp == self.stamp and time.monotonic() < self.expires
+
+
+class FileUsers(Users):
+    """Those of a users file, which is read again whenever one `stat` shows that it has changed.
+
+    A broken file admits nobody: the edit that broke it may have been meant to shut someone out.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._reading = _Reading(self._stamp(), usersfile.read(path))
+        self._mutex = threading.Lock()
+        self._complaint = ""
+
+    def accounts(self) -> Mapping[str, Account] | None:
+        stamp, reading = self._stamp(), self._reading
+        if not reading.is_current(stamp):
+            with self._mutex:
+                if not self._reading.is_current(stamp):
+                    self._reading = self._read(stamp)
+                reading = self._reading
+        return reading.accounts
+
+    def _read(self, stamp: object) -> _Reading:
         try:
-            with self._hashing:
-                _HASHER.verify(self._hashes[name], password)
-        except (KeyError, VerificationError, InvalidHashError):
-            return False
-        self._verified[name] = mark
-        return True
+            accounts = usersfile.read(self._path)
+        except SetupError as error:
+            if str(error) != self._complaint:
+                log.error("nobody can log in: %s", error)
+            self._complaint = str(error)
+            return _Reading(stamp, None, time.monotonic() + _RETRY)
+        self._complaint = ""
+        return _Reading(stamp, accounts)
+
+    def _stamp(self) -> object:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

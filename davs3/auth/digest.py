@@ -1,0 +1,84 @@
+"""Digest logins (RFC 7616), with MD5 and `qop=auth`: the kind that Windows speaks."""
+
+import hashlib
+import re
+import secrets
+from dataclasses import dataclass, field
+from typing import Final
+from urllib.parse import quote, unquote_to_bytes
+from urllib.request import parse_http_list
+
+from davs3.auth.accounts import REALM, Account
+from davs3.auth.claims import decoded, user_name
+from davs3.dav import urls
+from davs3.resources import Environ
+
+_SIGNED: Final = ("nonce", "nc", "cnonce", "qop")
+_COUNT = re.compile(r"[0-9a-fA-F]{8}")
+_ORIGIN = re.compile(r"^https?://[^/]*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class DigestClaim:
+    name: str
+    nonce: str
+    count: int
+    uri: str
+    signed: str = field(repr=False)
+    """All that goes into the response, but for the account's secret."""
+    response: str = field(repr=False)
+
+    def holds(self, account: Account | None) -> bool:
+        """Whether its maker knew the password. It may yet be a replay, or meant for another URL."""
+        secret = account.digest_secret if account else None
+        expected = _md5(f"{secret}:{self.signed}")
+        return secrets.compare_digest(expected.encode(), self.response.encode()) and bool(secret)
+
+    is_evident = holds
+
+    def is_meant_for(self, environ: Environ) -> bool:
+        sent = environ.get("REQUEST_URI") or environ.get("RAW_URI") or urls.request_path(environ)
+        # Stock WsgiDAV's name for the sub-path that a proxy has stripped.
+        stripped = quote(environ["wsgidav.provider"].mount_path)
+        return _path_and_query(self.uri) == _path_and_query(stripped + sent)
+
+
+def challenge(nonce: str, *, stale: bool) -> str:
+    """`stale` tells the client to try again with this nonce, without asking its user."""
+    fields = f'realm="{REALM}", nonce="{nonce}", qop="auth", algorithm=MD5, charset=UTF-8'
+    return f"Digest {fields}{', stale=true' * stale}"
+
+
+def parse(credentials: str, method: str) -> DigestClaim | None:
+    pairs = (each.partition("=") for each in parse_http_list(credentials))
+    given = {key.strip().lower(): _unquoted(value.strip()) for key, _, value in pairs}
+    if not given.keys() >= {*_SIGNED, "uri", "response"}:
+        return None
+    # Without qop there would be no count, and so no telling a replay.
+    if given["qop"] != "auth" or not _COUNT.fullmatch(given["nc"]):
+        return None
+    uri = given["uri"]
+    signed = ":".join([*(given[key] for key in _SIGNED), _md5(f"{method}:{uri}")])
+    count, response = int(given["nc"], 16), given["response"].lower()
+    return DigestClaim(_name(given), given["nonce"], count, uri, signed, response)
+
+
+def _name(given: dict[str, str]) -> str:
+    if extended := given.get("username*"):
+        return user_name(decoded(unquote_to_bytes(extended.split("'", 2)[-1])))
+    return user_name(decoded(given.get("username", "").encode("latin-1")))
+
+
+def _unquoted(value: str) -> str:
+    return value[1:-1] if value.startswith('"') else value
+
+
+def _md5(text: str) -> str:
+    """Of text as WSGI gives it: a character for each byte."""
+    return hashlib.md5(text.encode("latin-1")).hexdigest()
+
+
+def _path_and_query(uri: str) -> tuple[bytes, bytes]:
+    """The path is decoded, since a proxy may have spelled it anew."""
+    path, _, query = _ORIGIN.sub("", uri).encode("latin-1").partition(b"?")
+    return unquote_to_bytes(path), query

@@ -6,6 +6,7 @@ body on the connection. This one sets the same `wsgidav.auth.user_name`.
 
 import logging
 from collections.abc import Iterable
+from contextlib import nullcontext
 from functools import partial
 from http import HTTPStatus
 from typing import Final
@@ -18,6 +19,7 @@ from davs3.auth.nonces import Nonces
 from davs3.auth.throttle import Barred, Source, Throttle
 from davs3.auth.users import Users
 from davs3.dav import wire
+from davs3.dav.body import IMPATIENTLY
 from davs3.dav.request import READ_ONLY
 from davs3.dav.response import Response
 from davs3.dav.statuses import plain
@@ -40,7 +42,9 @@ class Gate:
     def __call__(self, environ: Environ, start_response: wire.StartResponse) -> Iterable[bytes]:
         outcome = self._log_in(environ)
         if isinstance(outcome, Response):
-            return wire.send(environ, partial(_start_refusal, start_response), outcome)
+            # A stranger's stalled body is not worth a worker.
+            with environ.get(IMPATIENTLY, nullcontext)():
+                return wire.send(environ, partial(_start_refusal, start_response), outcome)
         environ["wsgidav.auth.user_name"] = outcome.name
         environ[READ_ONLY] = outcome.read_only
         return self._application(environ, start_response)

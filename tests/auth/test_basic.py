@@ -7,6 +7,8 @@ import pytest
 
 from davs3.auth import accounts, throttle, usersfile
 from davs3.auth.accounts import Account
+from tests.support.dav import read_reply
+from tests.support.drive import head
 
 
 @pytest.fixture
@@ -117,6 +119,16 @@ def test_office_may_probe_with_options_and_learns_nothing(drive, caplog):
         office.head("/there/", check=401)
     assert caplog.messages == []
     drive.client().request("OPTIONS", "/", check=401)
+
+
+def test_a_refused_upload_leaves_the_connection_usable_unless_it_stalls(drive):
+    client = drive.client()
+    assert client.put("/file", bytes(100_000), check=401).headers["Connection"] is None
+    client.get("/file", check=401)
+    with client.raw(head(client, "PUT", "/file", content_length=10)) as stalled:
+        stalled.settimeout(30)  # half of what a user's upload is given
+        reply = read_reply(stalled)
+    assert (reply.status, reply.headers["Connection"]) == (401, "close")
 
 
 def test_a_flood_of_guesses_is_barred_while_users_work_on(drive, hashes, monkeypatch):

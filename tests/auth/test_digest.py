@@ -1,6 +1,7 @@
 import hashlib
 import re
 import subprocess
+from ipaddress import ip_network
 
 import pytest
 
@@ -42,6 +43,14 @@ def test_curl_uploads_and_downloads(client, tmp_path, login):
     url = f"{client.url}/a,%20%C3%BC%22?x=1"
     subprocess.run([*curl, "-T", tmp_path / "big", url], check=True)
     assert subprocess.run([*curl, url], check=True, capture_output=True).stdout == content
+
+
+def test_a_login_names_the_sub_path_that_a_proxy_strips(guarded):
+    drive = guarded(digest=True, base_path=("dav",), trusted_proxies=(ip_network("127.0.0.1"),))
+    proxy = drive.client(x_forwarded_prefix="/dav")
+    nonce = new_nonce(proxy)
+    proxy.get("/", authorization=signed(nonce, "/"), check=400)
+    proxy.get("/", authorization=signed(nonce, "/dav/"))
 
 
 def test_digest_is_offered_first_except_to_nextcloud(client):

@@ -5,13 +5,15 @@ and a user gets mounts only for the shares that they may read.
 """
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Final, NamedTuple, Self
 
+from davs3.errors import Refused, SetupError
 from davs3.resources import Mount
 from davs3.volume import Volume
 from davs3.volume.engine import Engine
-from davs3.volume.paths import Path, name_key, to_path
+from davs3.volume.paths import Path, name_key, show, to_path
 
 EVERYONE: Final = "*"
 USER: Final = "{user}"
@@ -50,20 +52,28 @@ class Share:
         if not self.is_home:
             return Mount(self.engine, self.folder, writable)
         home = to_path([who.name if name == USER else name for name in self.folder])
-        self.make(home)
+        # A lock or a file in the way must not cost the user their other shares.
+        with suppress(SetupError):
+            self.make(home)
         return Mount(self.engine, home, writable)
 
     def make(self, folder: Path) -> None:
         if folder and not self.engine.read_only:
             found = self.engine.reader.look(lambda view: view.find(folder))
-            if found is None or not found.is_folder:
-                Volume(self.engine).make_folder(folder, parents=True)
+            try:
+                if found is None or not found.is_folder:
+                    Volume(self.engine).make_folder(folder, parents=True)
+            except Refused as error:
+                raise SetupError(
+                    f"cannot make {show(folder)} for a share: {error}; choose another folder"
+                ) from error
 
 
 class Site:
     """All that one server offers."""
 
     def __init__(self, shares: Sequence[Share]) -> None:
+        self.shares = tuple(shares)
         self._shares = {name_key(share.name): share for share in shares}
         self.engines = list(dict.fromkeys(share.engine for share in shares))
 
@@ -78,7 +88,7 @@ class Site:
         return "" not in self._shares
 
     def shares_of(self, who: Identity) -> list[Share]:
-        return [share for share in self._shares.values() if share.admits(who)]
+        return [share for share in self.shares if share.admits(who)]
 
     def locate(self, who: Identity, names: Path) -> tuple[Mount, Path] | None:
         """The mount that holds a URL's names, and their path in its volume."""

@@ -47,9 +47,12 @@ def _share(
 ) -> ShareSettings:
     share = as_mapping(given, where)
     refuse_unknown(share, ("folder", "read", "write", *OF_THE_VOLUME), where)
-    names, folder = _path(name, f"the name of {where}"), _path(share.get("folder", "/"), where)
+    names = _path(name, f"the name of {where}")
+    folder = _path(share.get("folder", "/"), f"the folder of {where}")
     if len(names) > 1:
         raise SetupError(f"the name of {where} cannot hold a slash")
+    if USER in names:
+        raise SetupError(f"{USER} cannot be the name of {where}; put it in the share's 'folder'")
     if any(each != USER and {"{", "}"} & set(each) for each in folder):
         raise SetupError(
             f"in the folder of {where}, only {USER} can stand in braces, as a whole name"
@@ -65,7 +68,7 @@ def _share(
 
 def _path(value: object, where: str) -> Path:
     if not isinstance(value, str):
-        raise SetupError(f"{value!r} in {where} must be text; put it in quotes")
+        raise SetupError(f"{where} must be text, not {value!r}; put it in quotes")
     try:
         return to_path(value)
     except Invalid as error:

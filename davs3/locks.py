@@ -24,13 +24,13 @@ SUPPORTED: Final = "".join(
 _SECONDS = re.compile(r"second-([0-9]{1,10})", re.IGNORECASE)
 
 
-def granted_seconds(timeout: str | None) -> int:
-    """What a `Timeout` header gets: its first wish, up to `LONGEST`."""
+def granted_seconds(timeout: str | None, shortest: int = 1) -> int:
+    """What a `Timeout` header gets: its first wish, between `shortest` and `LONGEST`."""
     wish = _SECONDS.fullmatch((timeout or "").split(",")[0].strip())
-    return min(max(int(wish[1]), 1), LONGEST) if wish else LONGEST
+    return min(max(int(wish[1]), shortest), LONGEST) if wish else LONGEST
 
 
-def discovery(locks: Iterable[Lock], target: Target, now: float) -> str:
+def discovery(locks: Iterable[Lock], target: Target, now: float, *, rooted: bool = True) -> str:
     """The content of `DAV:lockdiscovery` for `target`, which `locks` cover."""
     # Finder keeps any white space around a token as part of it, so there is none.
     return "".join(
@@ -40,10 +40,14 @@ def discovery(locks: Iterable[Lock], target: Target, now: float) -> str:
         f"{_owner(lock)}"
         f"<D:timeout>Second-{max(1, round(lock.expires - now))}</D:timeout>"
         f"<D:locktoken><D:href>{lock.token}</D:href></D:locktoken>"
-        f"<D:lockroot><D:href>{target.href_of(lock.path)}</D:href></D:lockroot>"
+        f"{_root(lock, target) if rooted else ''}"
         "</D:activelock>"
         for lock in locks
     )
+
+
+def _root(lock: Lock, target: Target) -> str:
+    return f"<D:lockroot><D:href>{target.href_of(lock.path)}</D:href></D:lockroot>"
 
 
 def _owner(lock: Lock) -> str:

@@ -4,7 +4,6 @@ import io
 import mimetypes
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import takewhile
 from typing import Any, Final
 from urllib.parse import quote
@@ -21,7 +20,15 @@ from davs3.volume.paths import Path, is_within, path_key, show
 Environ = dict[str, Any]
 
 # Python's own table, not the machine's, so that every server gives the same answer.
-_TYPES: Final = mimetypes.MimeTypes()
+# It lacks office documents, and gvfs picks the program that opens a file by its type.
+_TYPES: Final = mimetypes.MimeTypes().types_map[True] | {
+    ".docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    ".pptx": "application/vnd.openxmlformats-officedocument.presentationml.presentation",
+    ".odt": "application/vnd.oasis.opendocument.text",
+    ".ods": "application/vnd.oasis.opendocument.spreadsheet",
+    ".odp": "application/vnd.oasis.opendocument.presentation",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,12 +103,7 @@ def quoted_etag(entry: Entry) -> str:
 
 def content_type(entry: Entry) -> str:
     _, dot, extension = entry.name.rpartition(".")
-    return entry.content_type or _guess_type(dot + extension if dot else "")
-
-
-@lru_cache(maxsize=1024)
-def _guess_type(suffix: str) -> str:
-    return _TYPES.types_map[True].get(suffix.lower(), "application/octet-stream")
+    return entry.content_type or _TYPES.get(dot + extension.lower(), "application/octet-stream")
 
 
 class _Described:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Final
 
 from davs3 import davxml
+from davs3.dav import agents, win32
 from davs3.dav.properties import ALLPROP, LIVE, WINDOWS, Scope
 from davs3.dav.request import Request
 from davs3.dav.response import propstat
@@ -22,7 +23,6 @@ _FOUND: Final = propstat(200, "\0").split("\0")
 _MISSING: Final = propstat(404, "\0").split("\0")
 
 # Windows asks for everything, and gives up on a folder whose listing passes 1 MB.
-_WINDOWS_AGENT: Final = "Microsoft-WebDAV-MiniRedir"
 _WINDOWS_NEEDS: Final = (
     "{DAV:}resourcetype",
     "{DAV:}getcontentlength",
@@ -30,9 +30,7 @@ _WINDOWS_NEEDS: Final = (
     "{DAV:}creationdate",
     "{DAV:}getetag",
 )
-_ATTRIBUTES: Final = f"{WINDOWS}Win32FileAttributes"
-_ONLY_ARCHIVE: Final = ">00000020<"
-"""What Explorer gives every ordinary file. Saying so would take a fifth of the listing."""
+_WINDOWS_ALLPROP: Final = (*ALLPROP, *(name for name in LIVE if name.startswith(WINDOWS)))
 
 
 class Describer:
@@ -70,11 +68,10 @@ class Describer:
         if not self._terse:
             return self.describe
         usual = Describer(self._names, optional=_WINDOWS_NEEDS)
-        marked = Describer(self._names, optional=(*_WINDOWS_NEEDS, _ATTRIBUTES))
+        marked = Describer(self._names, optional=(*_WINDOWS_NEEDS, win32.ATTRIBUTES))
 
         def describe(entry: Entry, href: str, scope: Scope) -> str:
-            is_usual = _ONLY_ARCHIVE in entry.properties.get(_ATTRIBUTES, _ONLY_ARCHIVE)
-            return (usual if is_usual else marked).describe(entry, href, scope)
+            return (usual if win32.is_ordinary(entry) else marked).describe(entry, href, scope)
 
         return describe
 
@@ -102,12 +99,13 @@ class Describer:
 def describer_for(request: Request) -> Describer:
     body = request.body.read_all(davxml.MAX_BYTES)
     parse = _remembered if len(body) <= _WORTH_REMEMBERING else _parse
-    return parse(body, request.agent.startswith(_WINDOWS_AGENT))
+    return parse(body, request.agent.startswith(agents.EXPLORER))
 
 
 def _parse(body: bytes, is_windows: bool) -> Describer:
+    allprop = _WINDOWS_ALLPROP if is_windows else ALLPROP
     if not body.strip():
-        return Describer((), everything=True, optional=ALLPROP, terse=is_windows)
+        return Describer((), everything=True, optional=allprop, terse=is_windows)
     asked = davxml.parse(body, "{DAV:}propfind")
     kinds = [e.tag for e in asked if e.tag in ("{DAV:}prop", "{DAV:}allprop", "{DAV:}propname")]
     if len(kinds) != 1:
@@ -120,7 +118,7 @@ def _parse(body: bytes, is_windows: bool) -> Describer:
     if kinds == ["{DAV:}propname"]:
         return Describer((), everything=True, names_only=True, optional=LIVE)
     if kinds == ["{DAV:}allprop"]:
-        return Describer(names, everything=True, optional=ALLPROP, terse=is_windows)
+        return Describer(names, everything=True, optional=allprop, terse=is_windows)
     return Describer(names)
 
 

@@ -1,8 +1,10 @@
 """LOCK and UNLOCK (RFC 4918, sections 9.10 and 9.11)."""
 
 from http import HTTPStatus
+from typing import Final
 
 from davs3 import davxml, locks
+from davs3.dav import agents
 from davs3.dav.conditions import guard_for
 from davs3.dav.request import Request
 from davs3.dav.response import Response, xml_response
@@ -10,12 +12,17 @@ from davs3.dav.statuses import precondition
 from davs3.errors import Invalid, NoSuchLock
 from davs3.volume import Guard, Lock
 
-_WRONG_TOKEN = "lock-token-matches-request-uri"
+_WRONG_TOKEN: Final = "lock-token-matches-request-uri"
+
+# These refresh at a pace of their own, whatever was granted (Finder every 300 s), and a lock
+# that lapses in between fails their next save.
+_SHORTEST: Final = {agents.FINDER: 600, agents.OFFICE: 180}
 
 
 def lock(request: Request) -> Response:
     target, guard = request.target, guard_for(request)
-    seconds = locks.granted_seconds(request.header("Timeout"))
+    shortest = next((s for agent, s in _SHORTEST.items() if request.agent.startswith(agent)), 1)
+    seconds = locks.granted_seconds(request.header("Timeout"), shortest)
     if (info := request.xml("{DAV:}lockinfo")) is None:
         return _refresh(request, seconds, guard)
     shared = info.find("{DAV:}lockscope/{DAV:}shared") is not None
@@ -62,6 +69,7 @@ def _refresh(request: Request, seconds: int, guard: Guard) -> Response:
 
 
 def _describe(request: Request, status: int, held: Lock, seconds: int) -> Response:
+    rooted = not request.agent.startswith(agents.OFFICE_2003)  # It fails on `lockroot`.
     # This lock alone: of several, Finder takes the last for its own.
-    active = locks.discovery([held], request.target, now=held.expires - seconds)
+    active = locks.discovery([held], request.target, now=held.expires - seconds, rooted=rooted)
     return xml_response(status, "prop", f"<D:lockdiscovery>{active}</D:lockdiscovery>")

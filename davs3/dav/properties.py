@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Final, NamedTuple
 
 from davs3 import davxml, locks
+from davs3.dav import agents, win32
 from davs3.dav.dates import http_date, iso_date, parse_any_date
 from davs3.objlayout import FILE_MODE, Entry
 from davs3.resources import Target, content_type, quote_name, quoted_etag
 from davs3.volume import Attributes, Lock
 from davs3.volume.view import covering
 
-WINDOWS: Final = "{urn:schemas-microsoft-com:}"
+WINDOWS: Final = win32.NAMESPACE
 OWNCLOUD: Final = "{http://owncloud.org/ns}"
 
 
@@ -59,7 +60,7 @@ def _permissions(entry: Entry, scope: Scope) -> str:
 
 def _has_quota(entry: Entry, scope: Scope) -> bool:
     # Since macOS 15.4, an answer stalls Finder's mount for 90 seconds.
-    return entry.is_folder and not scope.agent.startswith("WebDAVFS")
+    return entry.is_folder and not scope.agent.startswith(agents.FINDER)
 
 
 def _quota_used(entry: Entry, scope: Scope) -> str | None:
@@ -85,6 +86,10 @@ def _set_executable(changes: Attributes, text: str) -> Attributes | None:
     return None if mode is None else replace(changes, mode=mode)
 
 
+def _drop(changes: Attributes, text: str) -> Attributes:
+    return changes
+
+
 LIVE: Final[dict[str, Live]] = {
     "{DAV:}resourcetype": Live(lambda e, _: "<D:collection/>" if e.is_folder else ""),
     "{DAV:}getcontentlength": Live(lambda e, _: None if e.is_folder else str(e.size)),
@@ -96,6 +101,7 @@ LIVE: Final[dict[str, Live]] = {
     "{DAV:}creationdate": Live(lambda e, _: iso_date(e.created)),
     "{DAV:}displayname": Live(lambda e, _: "" if e.name == "." else davxml.escape(e.name)),
     "{DAV:}lockdiscovery": Live(_lockdiscovery),
+    # On a read-only share too: LibreOffice learns from the refused LOCK not to offer saving.
     "{DAV:}supportedlock": Live(lambda e, _: locks.SUPPORTED),
     # RFC 4331
     "{DAV:}quota-used-bytes": Live(_quota_used),
@@ -104,17 +110,21 @@ LIVE: Final[dict[str, Live]] = {
     f"{OWNCLOUD}fileid": Live(lambda e, _: quote_name(e.file_id)),
     f"{OWNCLOUD}size": Live(lambda e, _: str(e.size)),
     f"{OWNCLOUD}permissions": Live(_permissions),
-    # rclone and Cyberduck set the date under this name.
+    # rclone and older Cyberduck set the date under this name.
     "{DAV:}lastmodified": Live(lambda e, _: None, _set_modified),
+    # Newer Cyberduck uses these. As dead properties, they would give the date to Cyberduck alone.
+    "{SAR:}lastmodified": Live(lambda e, _: None, _set_modified),
+    "{SAR:}lastmodified_server": Live(lambda e, _: None, _drop),
     f"{WINDOWS}Win32LastModifiedTime": Live(lambda e, _: http_date(e.modified), _set_modified),
     f"{WINDOWS}Win32CreationTime": Live(lambda e, _: http_date(e.created), _set_created),
+    win32.ATTRIBUTES: Live(lambda e, _: f"{win32.attributes(e):08X}"),
     # rclone sends this along with the date, and refusing it would fail both. Ours stays.
-    f"{OWNCLOUD}checksums": Live(_checksums, lambda changes, _: changes),
+    f"{OWNCLOUD}checksums": Live(_checksums, _drop),
     # davfs2 keeps a file's x bit here.
     "{http://apache.org/dav/props/}executable": Live(_executable, _set_executable),
 }
 
-OVERRIDABLE: Final = {"{DAV:}displayname"}
+OVERRIDABLE: Final = {"{DAV:}displayname", win32.ATTRIBUTES}
 """Live until a client sets them, and dead properties from then on."""
 
 ALLPROP: Final = tuple(LIVE)[:9]

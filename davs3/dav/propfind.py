@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import Final
 
 from davs3 import davxml
+from davs3.dav import win32
 from davs3.dav.conditions import guard_for
 from davs3.dav.describe import Describer, describer_for
 from davs3.dav.properties import Scope
@@ -39,6 +40,8 @@ def propfind(request: Request) -> Response:
         return top, members, view.locks(), view.now
 
     top, members, locks, now = target.engine.look(read)
+    if request.is_from_windows:
+        top, members = win32.shown(top), list(map(win32.shown, members))
     folders = [subtree.Folder((), top, members)] if members else []
     if depth == "infinity":
         try:

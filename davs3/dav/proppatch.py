@@ -7,11 +7,12 @@ from xml.etree.ElementTree import Element
 
 from davs3 import davxml
 from davs3.dav.conditions import guard_for
-from davs3.dav.properties import LIVE, OVERRIDABLE
+from davs3.dav.properties import LIVE, OVERRIDABLE, WINDOWS
 from davs3.dav.request import Request
 from davs3.dav.response import Response, propstat, xml_response
 from davs3.errors import Invalid, OverLimit
-from davs3.volume import Attributes
+from davs3.resources import Target
+from davs3.volume import Attributes, Guard
 
 _PROTECTED = "<D:error><D:cannot-modify-protected-property/></D:error>"
 
@@ -22,6 +23,8 @@ def proppatch(request: Request) -> Response:
     instructions = [] if update is None else list(_instructions(update))
     if not instructions:
         raise Invalid("the body must be a propertyupdate that sets or removes a property")
+    if all(name.startswith(WINDOWS) for name, _, _ in instructions):
+        guard = _with_own_locks(guard, target)
     changes = Attributes()
     dead: dict[str, str | None] = {}
     refused: dict[str, HTTPStatus] = {}
@@ -46,6 +49,16 @@ def proppatch(request: Request) -> Response:
     others = HTTPStatus.FAILED_DEPENDENCY if refused else HTTPStatus.OK
     statuses = {name: refused.get(name, others) for name, _, _ in instructions}
     return _report(target.href + "/" * entry.is_folder, statuses)
+
+
+def _with_own_locks(guard: Guard, target: Target) -> Guard:
+    """Office sets the dates of a file that it has locked without sending the token.
+
+    A guard holds only the locks of its own user, so those of others still bind.
+    """
+    if guard.tokens:
+        return guard
+    return replace(guard, tokens={lock.token for lock in target.volume.locks(target.path)})
 
 
 def _instructions(update: Element) -> Iterator[tuple[str, Element | None, str | None]]:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from wsgidav.dav_error import DAVError
 
 from davs3 import davxml
-from davs3.dav import urls
+from davs3.dav import agents, urls
 from davs3.dav.body import Body
 from davs3.dav.dates import parse_any_date
 from davs3.errors import Invalid, NotAllowed, NotFound
@@ -32,8 +32,9 @@ class Request:
         self.user: str = environ.get("wsgidav.auth.user_name") or ""
         self.who = Identity(self.user, bool(environ.get(READ_ONLY)))
         self.agent: str = environ.get("HTTP_USER_AGENT", "")
+        self.is_from_windows = self.agent.startswith(agents.WINDOWS)
         self._url_path, self._base = url_path, base
-        names, self.href = urls.parse_path(url_path)
+        names, self.href = urls.parse_path(url_path, from_windows=self.is_from_windows)
         self.names = names[len(base) :] if is_within(names, base) else None
         """Those after `base`, or None if the URL does not lead there."""
 
@@ -120,7 +121,7 @@ class Request:
         hosts = f"{self.header('Host') or ''},{self.header('X-Forwarded-Host') or ''}"
         if authority and urls.host_name(authority) not in map(urls.host_name, hosts.split(",")):
             return None, ""
-        names, href = urls.parse_path(path)
+        names, href = urls.parse_path(path, from_windows=self.is_from_windows)
         return names[len(self._base) :] if is_within(names, self._base) else None, href
 
 

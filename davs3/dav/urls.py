@@ -3,6 +3,7 @@
 from typing import Final, NamedTuple
 from urllib.parse import quote, unquote_to_bytes
 
+from davs3.dav import win32
 from davs3.errors import Invalid
 from davs3.resources import Environ
 from davs3.volume.paths import Path, to_path
@@ -17,10 +18,12 @@ class Spelled(NamedTuple):
     """As it was sent, without a final slash, and safe to put in XML and headers."""
 
 
-def parse_path(text: str) -> Spelled:
+def parse_path(text: str, *, from_windows: bool = False) -> Spelled:
     """Read a URL's path, given as WSGI gives text: a character for each byte."""
     segments = [segment for segment in text.encode("latin-1").split(b"/") if segment]
     names = [unquote_to_bytes(each).decode(errors="surrogateescape") for each in segments]
+    if from_windows:
+        names = list(map(win32.stored_name, names))
     return Spelled(to_path(names), "".join(f"/{quote(each, _KEPT)}" for each in segments))
 
 

@@ -1,0 +1,55 @@
+"""Names and file attributes, as Windows needs them.
+
+One name that Windows forbids makes Explorer refuse its whole folder. So Windows is shown a
+stand-in for each such character, U+F000 above it, and its requests are read the other way.
+"""
+
+import re
+from dataclasses import replace
+from typing import Final
+
+from davs3.objlayout import SELF, Entry
+
+NAMESPACE: Final = "{urn:schemas-microsoft-com:}"
+ATTRIBUTES: Final = f"{NAMESPACE}Win32FileAttributes"
+
+_READ_ONLY, _HIDDEN, _SYSTEM, _DIRECTORY, _ARCHIVE = 0x1, 0x2, 0x4, 0x10, 0x20
+_STORED_ATTRIBUTES = re.compile(r">\s*([0-9A-Fa-f]{8})\s*<")
+
+_OFFSET: Final = 0xF000
+_NOWHERE, _NOT_LAST = '<>:"\\|?*\t\n\r', ". "
+
+
+def _shifted(text: str, offset: int) -> str:
+    return "".join(chr(ord(character) + offset) for character in text)
+
+
+def _pattern(offset: int) -> re.Pattern[str]:
+    nowhere, not_last = (re.escape(_shifted(each, offset)) for each in (_NOWHERE, _NOT_LAST))
+    return re.compile(rf"[{nowhere}]|[{not_last}]\Z")
+
+
+_FORBIDDEN, _STAND_IN = _pattern(0), _pattern(_OFFSET)
+
+
+def shown(entry: Entry) -> Entry:
+    """The entry under a name that Windows can hold."""
+    name = _FORBIDDEN.sub(lambda found: _shifted(found[0], _OFFSET), entry.name)
+    return entry if name == entry.name or entry.name == SELF else replace(entry, name=name)
+
+
+def stored_name(name: str) -> str:
+    return _STAND_IN.sub(lambda found: _shifted(found[0], -_OFFSET), name)
+
+
+def attributes(entry: Entry) -> int:
+    """Those that Windows has set. Until it does, the files that Finder leaves about are hidden."""
+    if stored := _STORED_ATTRIBUTES.search(entry.properties.get(ATTRIBUTES, "")):
+        return int(stored[1], 16)
+    is_litter = entry.name.startswith("._") or entry.name == ".DS_Store"
+    return (_DIRECTORY if entry.is_folder else _ARCHIVE) | _HIDDEN * is_litter
+
+
+def is_ordinary(entry: Entry) -> bool:
+    """Whether Explorer would show it the same without being told its attributes."""
+    return not attributes(entry) & (_READ_ONLY | _HIDDEN | _SYSTEM)

@@ -96,15 +96,24 @@ def test_rfc_2518_clients_may_ask_to_keep_properties(dav, transfer):
         ("{base}/là", "là"),
         ("https://127.0.0.1{base}/b", "b"),
         ("HTTP://someone@127.0.0.1:8443{base}/b", "b"),
-        ("https://drive.example{base}/b", "b"),
     ],
 )
 def test_the_destination_is_split_then_decoded_once(dav, verb, destination, name):
     url = destination.format(base=dav.base)
-    request = head(dav, verb, "/p/p/f", destination=url, x_forwarded_host="Drive.example")
+    request = head(dav, verb, "/p/p/f", destination=url)
     assert exchange(dav, request).status == 201
     assert dav.names() == sorted(["a", "p/", name])
     assert dav.get("/a").body == b"A"
+
+
+def test_only_a_trusted_proxy_can_give_the_host_another_name(dav, serve, tmp_path):
+    proxied = serve(tmp_path / "volume", "--anonymous", "--trusted-proxies", "127.0.0.1").client()
+    proxied.put("/a")
+    for client, status in ((proxied, 201), (dav, 502)):
+        url = f"https://drive.example{client.base}/b"
+        client.request(
+            "MOVE", "/a", check=status, destination=url, x_forwarded_host="Drive.example"
+        )
 
 
 @pytest.mark.parametrize(

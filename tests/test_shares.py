@@ -206,7 +206,6 @@ def test_a_lock_from_above_is_shown_at_the_top_and_spares_the_other_shares(as_, 
     assert as_("newcomer").names("/") == ["café/", "home/"]
 
 
-@pytest.mark.xfail(strict=True, reason="messages hold the path in the volume")
 def test_refusals_do_not_say_where_a_share_lies(alice):
     alice.mkcol("/team/folder")
     replies = [
@@ -219,21 +218,17 @@ def test_refusals_do_not_say_where_a_share_lies(alice):
     assert [reply.text for reply in replies if "backstage" in reply.text] == []
 
 
-@pytest.mark.xfail(strict=True, reason="displayname is the folder's name")
 def test_listings_do_not_say_where_a_share_lies(alice):
     for reply in (alice.propfind("/", depth=1), alice.get("/team/"), alice.propfind("/team/")):
         assert not re.search("backstage|crew", reply.text)
 
 
-@pytest.mark.xfail(strict=True, reason="PUT and LOCK can make a share's top")
 def test_a_share_whose_folder_has_gone_does_not_become_a_file(alice, admin):
     admin.move("/all/backstage/crew", "/all/backstage/away")
     try:
         alice.propfind("/team", check=404)
-        alice.put("/team", check=(403, 405))
-        alice.request(
-            "LOCK", "/team", LOCKINFO.format(scope="shared", owner=""), check=(403, 404, 405)
-        )
+        alice.put("/team", check=404)
+        alice.request("LOCK", "/team", LOCKINFO.format(scope="shared", owner=""), check=404)
     finally:
         admin.move("/all/backstage/away", "/all/backstage/crew")
 

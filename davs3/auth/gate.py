@@ -18,7 +18,7 @@ from davs3.auth.digest import DigestClaim
 from davs3.auth.nonces import Nonces
 from davs3.auth.throttle import Barred, Source, Throttle
 from davs3.auth.users import Users
-from davs3.dav import wire
+from davs3.dav import agents, wire
 from davs3.dav.body import IMPATIENTLY
 from davs3.dav.request import READ_ONLY
 from davs3.dav.response import Response
@@ -109,7 +109,7 @@ def _answer_to_office(environ: Environ) -> Response | None:
     The answer is the same for every URL. Other clients get the 401, because they take their
     rights, or the proof of a password, from the answer to OPTIONS.
     """
-    is_office = environ.get("HTTP_USER_AGENT", "").startswith("Microsoft Office")
+    is_office = environ.get("HTTP_USER_AGENT", "").startswith(agents.OFFICE)
     if is_office and environ["REQUEST_METHOD"] == "OPTIONS":
         allowed = "OPTIONS, GET, HEAD, PROPFIND, PUT, PROPPATCH, LOCK, UNLOCK"
         return Response(HTTPStatus.OK, {"DAV": "1, 2, 3", "MS-Author-Via": "DAV", "Allow": allowed})

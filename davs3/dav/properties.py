@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Final, NamedTuple
+from urllib.parse import unquote
 
 from davs3 import davxml, locks
 from davs3.dav import agents, win32
@@ -40,6 +41,13 @@ def _lockdiscovery(entry: Entry, scope: Scope) -> str:
         return ""
     target = scope.folder.child(entry.name) if scope.folder else scope.target
     return locks.discovery(covering(scope.locks, target.path), target, scope.now)
+
+
+def _display_name(entry: Entry, scope: Scope) -> str:
+    if scope.folder is None and scope.target.is_top:
+        # A share goes by the name in its URL, not by that of its folder.
+        return davxml.escape(unquote(scope.target.href.rpartition("/")[2]))
+    return davxml.escape(entry.name)
 
 
 def _checksums(entry: Entry, _: Scope) -> str | None:
@@ -99,7 +107,7 @@ LIVE: Final[dict[str, Live]] = {
     "{DAV:}getetag": Live(lambda e, _: quoted_etag(e)),
     "{DAV:}getlastmodified": Live(lambda e, _: http_date(e.modified), _set_modified),
     "{DAV:}creationdate": Live(lambda e, _: iso_date(e.created)),
-    "{DAV:}displayname": Live(lambda e, _: "" if e.name == "." else davxml.escape(e.name)),
+    "{DAV:}displayname": Live(_display_name),
     "{DAV:}lockdiscovery": Live(_lockdiscovery),
     # On a read-only share too: LibreOffice learns from the refused LOCK not to offer saving.
     "{DAV:}supportedlock": Live(lambda e, _: locks.SUPPORTED),

@@ -33,6 +33,8 @@ class Request:
         self.who = Identity(self.user, bool(environ.get(READ_ONLY)))
         self.agent: str = environ.get("HTTP_USER_AGENT", "")
         self.is_from_windows = self.agent.startswith(agents.WINDOWS)
+        self.located: list[Target] = []
+        """All that its URLs have been found to point at."""
         self._url_path, self._base = url_path, base
         names, self.href = urls.parse_path(url_path, from_windows=self.is_from_windows)
         self.names = names[len(base) :] if is_within(names, base) else None
@@ -58,7 +60,10 @@ class Request:
 
     def _locate(self, names: Path | None, href: str) -> Target | None:
         found = None if names is None else self.site.locate(self.who, names)
-        return Target(*found, href) if found else None
+        if found is None:
+            return None
+        self.located.append(Target(*found, href))
+        return self.located[-1]
 
     def header(self, name: str) -> str | None:
         value: str | None = self.environ.get(_environ_key(name))

@@ -1,6 +1,8 @@
 """The one table from errors to HTTP statuses."""
 
 import logging
+import re
+from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Final
 
@@ -9,6 +11,7 @@ from wsgidav.dav_error import DAVError
 from davs3 import davxml, errors
 from davs3.dav.response import Response, xml_response
 from davs3.resources import Target
+from davs3.volume.paths import show
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +34,12 @@ _STATUSES: Final[dict[type[Exception], HTTPStatus]] = {
 _RETRY_AFTER: Final = "5"
 
 
-def error_response(error: Exception, target: Target | None = None) -> Response:
-    if isinstance(error, errors.Locked) and target:
+def error_response(error: Exception, *targets: Target) -> Response:
+    """`targets` are what the request pointed at, its own first."""
+    if isinstance(error, errors.Locked) and targets:
         conflict = isinstance(error, errors.LockConflict)
         condition = "no-conflicting-lock" if conflict else "lock-token-submitted"
-        root = f"<D:href>{target.href_of(error.path)}</D:href>"
+        root = f"<D:href>{targets[0].href_of(error.path)}</D:href>"
         return precondition(HTTPStatus.LOCKED, condition, root)
     if isinstance(error, DAVError):
         return plain(error.value, error.context_info or "", dict(error.add_headers or ()))
@@ -46,7 +50,16 @@ def error_response(error: Exception, target: Target | None = None) -> Response:
     if not isinstance(error, errors.Refused):
         log.error("%s", error)
     retry = {"Retry-After": _RETRY_AFTER} if status == HTTPStatus.SERVICE_UNAVAILABLE else {}
-    return plain(status, str(error), retry)
+    return plain(status, _as_the_client_sees(str(error), targets), retry)
+
+
+def _as_the_client_sees(message: str, targets: Sequence[Target]) -> str:
+    """Turn paths in the volume into those of the shares: where a share lies is not for users."""
+    tops = {show(t.mount.top): t.href_of(t.mount.top).rstrip("/") for t in targets if t.mount.top}
+    if not tops:
+        return message
+    any_top = "|".join(map(re.escape, sorted(tops, key=len, reverse=True)))
+    return re.sub(rf"(?<!\S)({any_top})(?![^/\s,])", lambda found: tops[found[1]], message)
 
 
 def precondition(status: int, name: str, content: str = "") -> Response:

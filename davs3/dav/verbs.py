@@ -49,14 +49,14 @@ def answer(request: Request) -> Response:
     # COPY only reads its source. Its destination is checked like any other.
     if request.method in WRITING and request.method != "COPY":
         request.target.require_writable()
-    target, verb = (
-        request.target,
-        READING.get(request.method) or WRITING.get(request.method, _unknown),
-    )
+    verb = READING.get(request.method) or WRITING.get(request.method, _unknown)
+    target = request.target
     try:
+        if request.method in ("PUT", "LOCK") and target.is_top:
+            target.volume.stat(target.path)  # Should its folder have gone, no file takes its place.
         response = verb(request)
     except Exception as error:
-        response = error_response(error, target)
+        response = error_response(error, *request.located)
     if response.status == HTTPStatus.METHOD_NOT_ALLOWED:
         response.headers["Allow"] = _allowed(request, but=request.method)
     return response

@@ -47,6 +47,13 @@ class Data:
             position = extent.end
         yield from _zeros(end - position)
 
+    def sha1_of(self, entry: Entry) -> str:
+        """Found by reading the bytes through, whatever the entry says."""
+        digest = hashlib.sha1(usedforsecurity=False)
+        for block in self.read(entry, 0, entry.size):
+            digest.update(block)
+        return digest.hexdigest()
+
     def _read_extent(self, extent: Extent) -> Iterator[bytes]:
         start, end = extent.object_offset, extent.object_offset + extent.length
         if blob := self._state.blobs.get(extent.object_id):

@@ -9,7 +9,7 @@ from typing import Any, Final, Self, TypeVar
 from davs3.content import PageCache
 from davs3.errors import Davs3Error, NotAllowed
 from davs3.store import Store, Unconditional, open_store
-from davs3.volume import opening
+from davs3.volume import chunks, opening
 from davs3.volume.checkpoint import Checkpointer
 from davs3.volume.clock import Clock
 from davs3.volume.committer import Committer, Operation
@@ -77,7 +77,11 @@ class Engine:
         self._closing.callback(self._settle)
         self._closing.callback(self.rebuilder.close)
         if resident and not read_only:
-            self._closing.callback(Upkeep({"trimming the journal": self.trimmer.run}).stop)
+            chores = {
+                "trimming the journal": self.trimmer.run,
+                "expiring uploads": self.expire_uploads,
+            }
+            self._closing.callback(Upkeep(chores).stop)
 
     @classmethod
     def open(
@@ -111,8 +115,12 @@ class Engine:
         return self._committer.commit(self.quota.enforced(operation), rehearsed=rehearsed)
 
     def free_space(self) -> int:
-        used = self.reader.look(lambda view: view.root().size)
-        return self.quota.remaining(used, self.store.free_space())
+        in_store = self.store.free_space()
+        return self.reader.look(lambda view: self.quota.remaining(view, in_store))
+
+    def expire_uploads(self) -> None:
+        """Give up the chunked uploads that, by this engine's clock, have been abandoned."""
+        self.commit(lambda transaction: chunks.expire(transaction, self.trash))
 
     def close(self) -> None:
         self._closing.close()

@@ -1,10 +1,14 @@
-"""An optional limit on the sum of a volume's file sizes. Holes count, and the trash does not."""
+"""An optional limit on the sum of a volume's file sizes.
+
+Holes and the chunks of unfinished uploads count. The trash does not.
+"""
 
 from dataclasses import dataclass
 from typing import Final, TypeVar
 
 from davs3.errors import OverLimit
 from davs3.volume.committer import Operation
+from davs3.volume.records import UPLOADS
 from davs3.volume.transaction import Transaction
 from davs3.volume.view import View
 
@@ -20,7 +24,7 @@ class Quota:
 
     def require_room(self, view: View, growth: int) -> None:
         """A volume that is over its limit can still shrink."""
-        if self.limit is not None and growth > 0 and view.root().size + growth > self.limit:
+        if self.limit is not None and growth > 0 and _used(view) + growth > self.limit:
             raise self._exceeded()
 
     def enforced(self, operation: Operation[T]) -> Operation[T]:
@@ -28,17 +32,22 @@ class Quota:
             return operation
 
         def within_limit(transaction: Transaction) -> T:
-            before = transaction.root().size
+            files, used = transaction.root().size, _used(transaction)
             result = operation(transaction)
-            if transaction.root().size > max(before, limit):
+            # Finishing an upload adds nothing to what is used, but it does add to the files.
+            if _used(transaction) > max(used, limit) or transaction.root().size > max(files, limit):
                 raise self._exceeded()
             return result
 
         return within_limit
 
-    def remaining(self, used: int, in_store: int | None) -> int:
-        allowed = BOUNDLESS if self.limit is None else max(0, self.limit - used)
+    def remaining(self, view: View, in_store: int | None) -> int:
+        allowed = BOUNDLESS if self.limit is None else max(0, self.limit - _used(view))
         return allowed if in_store is None else min(allowed, in_store)
 
     def _exceeded(self) -> OverLimit:
         return OverLimit(f"the volume's quota of {self.limit:,} bytes would be exceeded")
+
+
+def _used(view: View) -> int:
+    return view.root().size + view.root(UPLOADS).size

@@ -19,6 +19,7 @@ from davs3.volume.paths import Path
 JOURNAL: Final = "davs3/journal/"
 CHECKPOINT: Final = "davs3/checkpoint"
 TRASH: Final = "davs3/trash"
+UPLOADS: Final = "davs3/uploads"
 """The object id of the trash's root."""
 
 MAX_SEALED_BYTES: Final = 256 << 20

@@ -12,7 +12,7 @@ from weakref import WeakValueDictionary
 
 from davs3.objlayout import SELF
 from davs3.volume.directory import Backlog, Directory, Stored, bulk
-from davs3.volume.records import TRASH, Blob, Changes, Checkpoint, Edit, Lock, Record
+from davs3.volume.records import TRASH, UPLOADS, Blob, Changes, Checkpoint, Edit, Lock, Record
 
 CACHED_ENTRIES: Final = 150_000
 """The directory cache's bound."""
@@ -97,12 +97,16 @@ class State:
         if directory is None:
             directory = Directory(object_id, self._backlogs.get(object_id, ()))
             self._alive[object_id] = directory
-            if directory.is_unborn or (object_id == TRASH and TRASH not in self.roots):
+            if directory.is_unborn or self.is_unborn_root(object_id):
                 directory.fill(Stored.nothing())
         if not directory.is_loaded:
             raise NotLoaded(directory, at_least)
         self._remember(directory)
         return directory
+
+    def is_unborn_root(self, object_id: str) -> bool:
+        """Whether this is a root that has no object until its first change, and has had none."""
+        return object_id in (TRASH, UPLOADS) and object_id not in self.roots
 
     def is_current(self, directory: Directory) -> bool:
         """False once a reset or `abandon` has cut it off from the journal."""

@@ -12,7 +12,7 @@ from davs3.errors import NoParent, OverLimit
 from davs3.objlayout import ROOT, SELF, Entry
 from davs3.volume.directory import Directory, bulk
 from davs3.volume.paths import Path, name_key, show
-from davs3.volume.records import TRASH, Blob, Changes, Edit, Lock
+from davs3.volume.records import Blob, Changes, Edit, Lock
 from davs3.volume.state import State
 from davs3.volume.view import View
 
@@ -76,8 +76,7 @@ class Transaction(View):
         if tally := self._tallies.get(folder.object_id):
             return tally
         directory = self._directory(folder)
-        unborn = folder.object_id == TRASH and TRASH not in self._state.roots
-        follows = None if unborn else directory.position
+        follows = None if self._state.is_unborn_root(folder.object_id) else directory.position
         return Tally(follows, directory.size, len(directory.entries), directory.bulk)
 
     def parents(self, path: Path, root: str = ROOT) -> list[Entry]:

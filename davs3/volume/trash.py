@@ -16,7 +16,7 @@ from davs3.volume.transaction import Transaction
 DELETED: Final = "deleted"
 REPLACED: Final = "replaced"
 UNUSED: Final = "unused"
-"""Not a file but objects that one has stopped using, kept only for readers under way."""
+"""Not a file, but objects that a file or an upload gave up, kept only for readers under way."""
 
 _BIN_SECONDS: Final = 3600
 _BIN_ENTRIES: Final = 1000

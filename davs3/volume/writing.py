@@ -41,6 +41,12 @@ def check_age(transaction: Transaction, began: float) -> None:
         raise Expired(f"an upload must end within {UPLOAD_LIFETIME // 3600} hours")
 
 
+def adopt(transaction: Transaction, staged: Staged) -> None:
+    check_age(transaction, staged.began)
+    if staged.blob:
+        transaction.put_blob(staged.object_id, staged.blob)
+
+
 def check_writable(
     transaction: Transaction, path: Path, guard: Guard, *, create: bool = True
 ) -> Entry | None:
@@ -68,7 +74,7 @@ def replace_content(
     modified: int | None = None,
 ) -> Written:
     old = check_writable(transaction, path, guard)
-    _adopt(transaction, staged)
+    adopt(transaction, staged)
     entry = replace(
         _next_version(transaction, path, old, staged.object_id, modified),
         object_id=staged.object_id,
@@ -77,6 +83,26 @@ def replace_content(
         sha1=staged.sha1,
         content_type=content_type,
     )
+    transaction.put(path, entry, quiet=old is not None)
+    if old:
+        trash.discard(transaction, path, old, REPLACED)
+    return Written(entry, created=old is None)
+
+
+def replace_with_extents(
+    transaction: Transaction,
+    trash: Trash,
+    path: Path,
+    content: Entry,
+    guard: Guard,
+    *,
+    modified: int | None = None,
+) -> Written:
+    """Like `replace_content`, with the objects of `content`, which no entry may own any longer."""
+    old = check_writable(transaction, path, guard)
+    entry = _next_version(transaction, path, old, content.version, modified)
+    entry = replace(entry, sha1=content.sha1, content_type=None)
+    entry = extents.with_extents(entry, extents.extents_of(content), content.size)
     transaction.put(path, entry, quiet=old is not None)
     if old:
         trash.discard(transaction, path, old, REPLACED)
@@ -104,7 +130,7 @@ def write_range(
         if old:
             return Written(old, created=False)
         return replace_content(transaction, trash, path, staged, guard, modified=modified)
-    _adopt(transaction, staged)
+    adopt(transaction, staged)
     new = Extent(start, staged.size, staged.object_id, 0, staged.size)
     entry = _next_version(transaction, path, old, staged.object_id, modified)
     entry = extents.with_extents(entry, extents.overlay(kept, new), max(size, new.end))
@@ -167,12 +193,6 @@ def _reshape(
 ) -> Entry:
     entry = extents.with_extents(_next_version(transaction, path, old, new_id(), None), kept, size)
     return store_extents(transaction, trash, path, old, entry)
-
-
-def _adopt(transaction: Transaction, staged: Staged) -> None:
-    check_age(transaction, staged.began)
-    if staged.blob:
-        transaction.put_blob(staged.object_id, staged.blob)
 
 
 def _next_version(

@@ -148,6 +148,25 @@ def test_writers_wait_while_checkpoints_fail_and_go_on_when_they_work(rig, monke
     assert server.names() == ["a", "b", "c", "d"]
 
 
+def test_a_checkpoint_makes_room_for_writers_object_by_object(rig, monkeypatch):
+    monkeypatch.setattr(pacer, "TAIL_BYTES", 64 << 10)
+    server = rig.start(paced=True)
+    gates = {}
+    server.spy.before = lambda call: is_storing(call) and gates.get(call.key, the_rest)(call)
+    the_rest = rig.gate(is_storing)
+    # The first checkpoint must find all three, so they are written while it cannot begin.
+    with server.engine.checkpointer._running:
+        for name in "abc":
+            gates[server.write(name, bytes(64 << 10)).entry.object_id] = rig.gate(is_storing)
+    eventually(lambda: all(gate.held for gate in gates.values()))
+    waiting = rig.spawn(server.write, "d", b"")
+    with pytest.raises(TimeoutError):
+        waiting.result(0.1)
+    next(iter(gates.values())).open()
+    assert waiting.result(PATIENCE).created
+    assert (len(gates.keys() & rig.object_ids()), rig.checkpointed) == (1, 0)
+
+
 def test_a_long_tail_of_empty_records_does_not_block_writers(rig, volume, monkeypatch):
     for position in (1, 2, 3):
         volume.engine.journal.append(position, Changes())

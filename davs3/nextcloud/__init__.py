@@ -1,14 +1,55 @@
 """As much of Nextcloud's server as its desktop client, and rclone, need."""
 
-from davs3.dav.request import Request
+from collections.abc import Iterable
+from typing import Final
+
+from davs3.dav import urls, verbs, wire
+from davs3.dav.request import BASE, Request
 from davs3.dav.response import Response
-from davs3.dav.wire import Application
+from davs3.dav.statuses import error_response
+from davs3.nextcloud import chunking, documents, rehash, reserved, routes
+from davs3.resources import Environ
 from davs3.shares import Site
+from davs3.volume.paths import is_within, show, to_path
+
+_PUBLIC: Final = (routes.STATUS, routes.CONNECTIVITY)
+_PUBLIC_ENDINGS: Final = tuple(map(show, _PUBLIC))
 
 
-def before_login(application: Application, site: Site) -> Application:
-    return application
+def before_login(application: wire.Application, site: Site) -> wire.Application:
+    """Answer what the desktop client asks before it has a login."""
+    reserved.warn_of_existing(site)
+
+    def serve(environ: Environ, start_response: wire.StartResponse) -> Iterable[bytes]:
+        try:
+            response = _public_document(environ, site)
+        except Exception as error:
+            response = error_response(error)
+        if response:
+            return wire.send(environ, start_response, response)
+        return application(environ, start_response)
+
+    return serve
+
+
+def _public_document(environ: Environ, site: Site) -> Response | None:
+    if not environ.get("PATH_INFO", "").endswith(_PUBLIC_ENDINGS):
+        return None
+    base = (*environ.get(BASE, ()), *to_path(environ["wsgidav.provider"].share_path or ""))
+    request = Request(environ, site, urls.request_path(environ), base)
+    # Whoever brings a login may have a file of that name, which only the login can tell.
+    may_mean_a_file = request.header("Authorization") and not documents.is_desktop_client(request)
+    return documents.answer(request) if request.names in _PUBLIC and not may_mean_a_file else None
 
 
 def route(request: Request) -> Response | None:
-    return None
+    """Answer a request that has passed the login, or return None if it is plain WebDAV."""
+    if request.names is None:
+        return None
+    if is_within(request.names, routes.UPLOADS):
+        return chunking.answer(request)
+    on_drive = routes.on_drive(request)
+    if rehash.is_asked(on_drive):
+        return rehash.answer(on_drive)
+    reserved.check(on_drive)
+    return documents.answer(request) if on_drive is request else verbs.answer(on_drive)

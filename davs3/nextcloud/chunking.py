@@ -1,0 +1,150 @@
+"""Chunked uploads: MKCOL an upload, PUT its chunks, and MOVE its `.file` to the destination."""
+
+import re
+from dataclasses import replace
+from http import HTTPStatus
+from typing import Final
+
+from davs3.dav import verbs
+from davs3.dav.checksums import VerifiedBody
+from davs3.dav.conditions import guard_for
+from davs3.dav.describe import describer_for
+from davs3.dav.properties import Scope
+from davs3.dav.put import written_response
+from davs3.dav.request import Request
+from davs3.dav.response import Response, validators, xml_response
+from davs3.dav.statuses import error_response, plain
+from davs3.errors import ConditionFailed, Exists, Invalid, NotAllowed, NotFound
+from davs3.nextcloud import reserved, routes
+from davs3.resources import Mount, Target, quote_name
+from davs3.volume import Guard, View
+from davs3.volume.engine import Engine
+from davs3.volume.uploads import Upload
+
+_WHOLE: Final = ".file"
+
+
+def answer(request: Request) -> Response:
+    request.body.check_framing()
+    match request.method, routes.as_login(request, routes.UPLOADS).names:
+        case "OPTIONS", _:
+            return verbs.options(request)
+        case "MKCOL", (name,):
+            return _begin(request, name)
+        case "PROPFIND", (name,):
+            return _list(request, _find(request, name))
+        case "PUT", (name, chunk):
+            return _put(request, _find(request, name), chunk)
+        case "DELETE", (name, *chunks) if len(chunks) <= 1:
+            request.require_no_body()
+            _find(request, name).remove(*chunks)
+            return Response(HTTPStatus.NO_CONTENT)
+        case "MOVE", (name, source) if source == _WHOLE:
+            return _finish(request, _find(request, name))
+    allowed = {"Allow": "OPTIONS, MKCOL, PROPFIND, PUT, DELETE, MOVE"}
+    return plain(HTTPStatus.METHOD_NOT_ALLOWED, "this is no step of a chunked upload", allowed)
+
+
+def _engines(request: Request) -> list[Engine]:
+    """The volumes where the user may write, and so may keep chunks."""
+    shares = request.site.shares_of(request.who)
+    if engines := [share.engine for share in shares if share.is_writable(request.who)]:
+        return list(dict.fromkeys(engines))
+    raise NotAllowed("you may not write anywhere on this server")
+
+
+def _candidates(request: Request, name: str) -> list[Upload]:
+    return [Upload(engine, request.user, name) for engine in _engines(request)]
+
+
+def _find(request: Request, name: str) -> Upload:
+    if upload := next(filter(Upload.exists, _candidates(request, name)), None):
+        return upload
+    raise NotFound(f"there is no upload {name}; it may have expired")
+
+
+def _begin(request: Request, name: str) -> Response:
+    request.require_no_body()
+    if any(map(Upload.exists, _candidates(request, name))):
+        raise Exists(f"the upload {name} has already begun")
+    if request.header("Destination"):
+        engine = _to_destination(request).destination().engine
+    else:
+        # rclone, and Nextcloud's client 3.7, do not say where the file will go.
+        engine = max(_engines(request), key=Engine.free_space)
+    Upload(engine, request.user, name).begin(_total_length(request))
+    return Response(HTTPStatus.CREATED)
+
+
+def _list(request: Request, upload: Upload) -> Response:
+    depth, describe = request.depth("0", "1", "infinity"), describer_for(request).describe
+    folder, chunks = upload.listing()
+    scope = Scope(None, Target(Mount(upload.engine, (), True), (), request.href), (), 0, "")
+    responses = [describe(folder, f"{request.href}/", scope)]
+    if depth != "0":
+        responses += [describe(c, f"{request.href}/{quote_name(c.name)}", scope) for c in chunks]
+    return xml_response(HTTPStatus.MULTI_STATUS, "multistatus", "".join(responses))
+
+
+def _put(request: Request, upload: Upload, name: str) -> Response:
+    if request.header("Content-Range"):
+        raise Invalid("a chunk is sent whole, without Content-Range")
+    chunk = upload.put(name, VerifiedBody(request), request.body.length)
+    return Response(HTTPStatus.CREATED, validators(chunk))
+
+
+def _finish(request: Request, upload: Upload) -> Response:
+    request.require_no_body()
+    to_file = _to_destination(request)
+    target = to_file.destination()
+    try:
+        written = upload.finish(
+            target.engine,
+            target.path,
+            size=_total_length(request),
+            sha1=_claimed_sha1(request),
+            modified=request.client_date(),
+            guard=_guard(to_file),
+        )
+    except Exception as error:
+        return error_response(error, target)
+    return written_response(request, written)
+
+
+def _to_destination(request: Request) -> Request:
+    """The request as if it were made of the file, which is what its conditions are about."""
+    if not (url := request.header("Destination")):
+        raise Invalid("the Destination header is missing")
+    to_file = routes.on_drive(routes.redirected(request, url))
+    reserved.check_name(to_file, to_file.names or ())
+    return to_file
+
+
+def _guard(to_file: Request) -> Guard:
+    guard, path = guard_for(to_file), to_file.target.path
+    overwrite = (to_file.header("Overwrite") or "T").upper()
+    if overwrite not in ("T", "F"):
+        raise Invalid(f"Overwrite must be T or F, not {overwrite!r}")
+
+    def only_if_free(view: View) -> None:
+        if view.find(path):
+            raise ConditionFailed("the destination already exists")
+        guard.check_condition(view)
+
+    return guard if overwrite == "T" else replace(guard, condition=only_if_free)
+
+
+def _total_length(request: Request) -> int | None:
+    if (text := request.header("OC-Total-Length")) is None:
+        return None
+    if not re.fullmatch(r"[0-9]{1,18}", text):
+        raise Invalid("OC-Total-Length is not a number")
+    return int(text)
+
+
+def _claimed_sha1(request: Request) -> str | None:
+    if not (claims := request.header("OC-Checksum")):
+        return None
+    if not (found := re.search(r"\bsha1:([0-9a-f]{40})\b", claims.lower())):
+        raise Invalid("the OC-Checksum of a chunked upload must hold SHA1:<40 hex digits>")
+    return found[1]

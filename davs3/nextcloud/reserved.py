@@ -1,0 +1,96 @@
+"""Keeping files from the names that the routes take, and telling of those that are there."""
+
+import logging
+from typing import Final
+
+from davs3.dav.request import Request
+from davs3.errors import Davs3Error, Invalid, NotAllowed
+from davs3.nextcloud import routes
+from davs3.parallel import in_parallel
+from davs3.shares import USER, Share, Site
+from davs3.volume.paths import Path, is_within, show
+from davs3.volume.view import View
+
+log = logging.getLogger(__name__)
+
+_CREATING: Final = ("PUT", "PATCH", "MKCOL", "LOCK")
+
+
+def exists(request: Request, names: Path) -> bool:
+    """Whether the user has a file or folder by these names."""
+    if not (found := request.site.locate(request.who, names)):
+        return False
+    mount, path = found
+    return mount.engine.look(lambda view: view.find(path)) is not None
+
+
+def check(request: Request) -> None:
+    """Refuse a request to the drive that would put something new where a route is."""
+    if request.method in _CREATING:
+        check_name(request, request.names or ())
+    elif request.method in ("COPY", "MOVE") and (destination := _destination(request)):
+        check_name(request, destination)
+        for route in routes.ALL:
+            brought = (request.names or ()) + route[len(destination) :]
+            if is_within(route, destination) and exists(request, brought):
+                check_name(request, route)
+
+
+def check_name(request: Request, names: Path) -> None:
+    if not names or names[0] not in routes.FIRST_NAMES:
+        return
+    for route in routes.ALL:
+        if is_within(names, route) and not exists(request, names):
+            raise NotAllowed(
+                f"{show(route)} is reserved for Nextcloud clients; choose another name or folder, "
+                "or start the server with --no-nextcloud"
+            )
+
+
+def _destination(request: Request) -> Path | None:
+    try:
+        return routes.redirected(request, request.header("Destination") or "").names
+    except Invalid:
+        return None  # The verb will say what is wrong with it.
+
+
+def warn_of_existing(site: Site) -> None:
+    for share in site.shares:
+        try:
+            taken = _taken(share)
+        except Davs3Error as error:
+            log.warning("could not look for names that Nextcloud's routes take: %s", error)
+            continue
+        for path, route in taken:
+            log.warning(
+                "%r in %s has a name that Nextcloud clients use; it can always be reached as %s. "
+                "Rename it, or pass --no-nextcloud",
+                show(path),
+                share.engine.store.location,
+                show(routes.WEBDAV + route),
+            )
+
+
+def _taken(share: Share) -> list[tuple[Path, Path]]:
+    """The paths in the share's volume that some user would find at a route, with that route."""
+    prefix = (share.name,) if share.name else ()
+    if not (reaching := [route for route in routes.ALL if is_within(route, prefix)]):
+        return []
+
+    def beneath(top: Path) -> list[tuple[Path, Path]]:
+        paths = [(top + route[len(prefix) :], route) for route in reaching]
+        return look(lambda view: [(path, route) for path, route in paths if view.find(path)])
+
+    look = share.engine.reader.look
+    tops = look(lambda view: _tops(view, share.folder))
+    return [each for found in in_parallel(beneath, tops) for each in found]
+
+
+def _tops(view: View, folder: Path) -> list[Path]:
+    """A share's folder, or every home that it stands for."""
+    if USER not in folder:
+        return [folder]
+    at = folder.index(USER)
+    parent = view.find(folder[:at])
+    homes = view.children(parent) if parent and parent.is_folder else []
+    return [tuple(home.name if name == USER else name for name in folder) for home in homes]

@@ -1,0 +1,147 @@
+"""Nextcloud's own sync engine, given only the server's root URL and a login."""
+
+import os
+import random
+import shutil
+import subprocess
+
+import pytest
+
+from tests.support.s3 import need
+from tests.support.trees import digests
+
+LONG_AGO = 1_500_000_000
+
+
+class Computer:
+    """A local folder that `nextcloudcmd` keeps in step with a server."""
+
+    def __init__(self, home, url):
+        self.home, self.url, self.folder = home, url, home / "Nextcloud"
+        self.folder.mkdir(parents=True)
+
+    def write(self, name, content, modified=LONG_AGO):
+        """The client leaves a file alone for two seconds after its date, so dates are old."""
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        os.utime(path, (modified, modified))
+
+    def sync(self):
+        """Return the client's log."""
+        login = ["--non-interactive", "--user", "alice", "--password", "secret"]
+        # Nothing of the desktop's: no proxy, no settings and no message bus.
+        env = {"HOME": str(self.home), "LC_ALL": "C.UTF-8", "QT_QPA_PLATFORM": "offscreen"}
+        env |= {f"DBUS_{bus}_BUS_ADDRESS": "disabled:" for bus in ("SESSION", "SYSTEM")}
+        command = [need("nextcloudcmd"), *login, self.folder, self.url]
+        run = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
+        assert run.returncode == 0, (run.stdout + run.stderr)[-5000:]
+        return run.stdout + run.stderr
+
+    def files(self):
+        """Without the client's own database."""
+        return {name: it for name, it in digests(self.folder).items() if name[0] != "."}
+
+
+@pytest.fixture
+def pair(tmp_path):
+    yield lambda url: [Computer(tmp_path / "computers" / name, url) for name in ("desk", "lap")]
+    shutil.rmtree(tmp_path / "computers", ignore_errors=True)
+
+
+@pytest.fixture
+def server(serve, seaweed_place):
+    return serve(*seaweed_place.args, "--user", "alice", env={"DAVS3_PASSWORD": "secret"})
+
+
+def transfers(log):
+    return [line for line in log.splitlines() if "Starting CSyncEnums::CSYNC_INSTRUCTION" in line]
+
+
+def converge(first, second):
+    assert transfers(first.sync())
+    second.sync()
+    assert first.files() == second.files()
+
+
+def test_two_folders_converge_through_edits_renames_deletions_and_a_conflict(server, pair):
+    desk, lap = pair(server.url)
+    for name in ("a/b/deep", "a/naïve 日本語 #1 & 100%", "old/gone", "edited", "both", "doomed"):
+        desk.write(name, name.encode())
+    desk.write("empty", b"")
+    converge(desk, lap)
+    assert (lap.folder / "a/b/deep").stat().st_mtime == LONG_AGO
+
+    inode = (desk.folder / "a/b/deep").stat().st_ino
+    lap.write("edited", b"on the laptop", LONG_AGO + 1)
+    (lap.folder / "a").rename(lap.folder / "renamed")
+    (lap.folder / "doomed").unlink()
+    shutil.rmtree(lap.folder / "old")
+    converge(lap, desk)
+    assert (desk.folder / "renamed/b/deep").stat().st_ino == inode  # Moved, not fetched again.
+    assert not {"a", "old", "doomed"} & desk.files().keys()
+
+    desk.write("renamed/b/deep", b"far below the root", LONG_AGO + 2)
+    desk.write("both", b"the desk's", LONG_AGO + 2)
+    lap.write("both", b"the laptop's", LONG_AGO + 3)
+    desk.sync()
+    lap.sync()
+    (conflicted,) = lap.folder.glob("both (conflicted copy *")
+    assert conflicted.read_bytes() == b"the laptop's"
+    conflicted.rename(lap.folder / "both, the laptop's")
+    converge(lap, desk)
+    assert (lap.folder / "both").read_bytes() == b"the desk's"
+    assert (lap.folder / "renamed/b/deep").read_bytes() == b"far below the root"
+    assert transfers(desk.sync() + lap.sync()) == []
+
+
+def test_a_large_file_is_sent_and_replaced_in_chunks(server, pair):
+    desk, lap = pair(server.url)
+    content = random.Random(0).randbytes(200 << 20)
+    desk.write("large #1.bin", content)
+    assert "/remote.php/dav/uploads/alice/" in desk.sync()
+    lap.sync()
+    assert desk.files() == lap.files()
+    lap.write("large #1.bin", content[1 : 12 << 20], LONG_AGO + 1)
+    converge(lap, desk)
+    assert (desk.folder / "large #1.bin").read_bytes() == content[1 : 12 << 20]
+    assert transfers(desk.sync() + lap.sync()) == []
+
+
+def test_a_server_without_logins_is_synced(serve, local_place, pair):
+    desk, lap = pair(serve(*local_place.args, "--anonymous").url)
+    desk.write("chunked", bytes(11 << 20))
+    converge(desk, lap)
+    assert list(lap.files()) == ["chunked"]
+
+
+def test_a_drive_under_a_sub_path_is_synced(serve, local_place, pair):
+    options = "--base-path", "/my/cloud", "--user", "alice"
+    server = serve(*local_place.args, *options, env={"DAVS3_PASSWORD": "secret"})
+    desk, lap = pair(server.url)
+    desk.write("chunked", bytes(11 << 20))
+    assert "/my/cloud/remote.php/dav/uploads/alice/" in desk.sync()
+    desk.write("chunked", bytes(12 << 20), LONG_AGO + 1)
+    converge(desk, lap)
+    assert (lap.folder / "chunked").stat().st_size == 12 << 20
+
+
+def test_shares_on_two_volumes_are_synced_as_folders(serve, tmp_path, pair):
+    config = tmp_path / "davs3.yaml"
+    config.write_text(
+        f"""
+        davs3:
+          volume: {tmp_path}/first
+          shares:
+            home: {{folder: "/homes/{{user}}", write: "*"}}
+            team: {{volume: {tmp_path}/second, write: [alice]}}
+            private: {{folder: /private, write: [bob]}}
+        """
+    )
+    server = serve("--config", config, "--user", "alice", env={"DAVS3_PASSWORD": "secret"})
+    desk, lap = pair(server.url)
+    desk.sync()
+    for share in ("home", "team"):
+        desk.write(f"{share}/chunked", share.encode() * (3 << 20))
+    converge(desk, lap)
+    assert sorted(lap.files()) == ["home", "home/chunked", "team", "team/chunked"]

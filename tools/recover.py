@@ -1,17 +1,20 @@
 #!/usr/bin/env python3
 """Copy the files of a davs3 volume into a folder, without davs3.
 
-This knows the dirent grammar and nothing of the attribute record, so a file that was rewritten in
-part is beyond it. Such files are named, and the exit status is then 1. The volume is only read.
+This knows the dirent grammar and, of the attribute record, only extents. What it cannot recover is
+named, and the exit status is then 1. The volume is only read.
 Stop its servers first: changes that are still in the journal are not seen.
 """
 
 import argparse
+import base64
+import hashlib
 import json
 import os
 import re
 import shutil
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -52,23 +55,29 @@ class Bucket:
 
 
 Volume = Folder | Bucket
+Attributes = dict[str, Any]
 
 
-def recover(volume: Volume, key: str, path: Path, above: tuple[str, ...] = ()) -> Iterator[str]:
+def recover(
+    volume: Volume, key: str, path: Path, attributes: Attributes, above: tuple[str, ...] = ()
+) -> Iterator[str]:
     """Write object `key` to `path`, with all beneath it. Yield a line for each failure."""
     try:
         if path.name == ".." or key in above:
             raise ValueError("the entry leads out of its folder")
-        for name, child in copy_object(volume, key, path):
-            yield from recover(volume, child, path / name, (*above, key))
-    except KeyError:
-        yield f"{path}: there is no object {key}; the file is in extents, or lost"
+        if "extents" in attributes:
+            join_extents(volume, attributes, path)
+            return
+        for name, child, known in copy_object(volume, key, path):
+            yield from recover(volume, child, path / name, known, (*above, key))
+    except KeyError as missing:
+        yield f"{path}: there is no object {missing.args[0]}"
     except Exception as error:  # One bad object must not cost the others.
         yield f"{path}: {error}"
 
 
-def copy_object(volume: Volume, key: str, path: Path) -> list[tuple[str, str]]:
-    """Make the file or folder. Return a folder's entries as (name, object id)."""
+def copy_object(volume: Volume, key: str, path: Path) -> list[tuple[str, str, Attributes]]:
+    """Make the file or folder. Return a folder's entries as (name, object id, attributes)."""
     metadata, stream = volume.open(key)
     with closing(stream):
         kind = metadata.get("filetype")
@@ -80,15 +89,41 @@ def copy_object(volume: Volume, key: str, path: Path) -> list[tuple[str, str]]:
             if ENTRY.sub(b"", body):
                 raise ValueError(f"directory object {key} is damaged")
             path.mkdir(parents=True)
-            return [
-                (os.fsdecode(name.replace(b"/", b"@")), child.decode())
-                for name, child in ENTRY.findall(body)
-                if name != b"."
-            ]
+            return entries_of(body)
         with path.open("xb") as file:
             file.write(start)
             shutil.copyfileobj(stream, file)
         return []
+
+
+def entries_of(directory: bytes) -> list[tuple[str, str, Attributes]]:
+    pairs, record = ENTRY.findall(directory), {}
+    with suppress(KeyError, ValueError, zlib.error):  # Plain files can do without it.
+        record = json.loads(zlib.decompress(base64.b64decode(dict(pairs)[b"."])))["entries"]
+    return [
+        (
+            os.fsdecode(name.replace(b"/", b"@")),
+            child.decode(),
+            record.get(hashlib.sha256(name + b"@" + child).hexdigest()[:16], {}),
+        )
+        for name, child in pairs
+        if name != b"."
+    ]
+
+
+def join_extents(volume: Volume, attributes: Attributes, path: Path) -> None:
+    with path.open("xb") as file:
+        for offset, length, key, skip, _ in attributes["extents"]:
+            file.seek(offset)
+            with closing(volume.open(key)[1]) as stream:
+                while length:
+                    if not (block := stream.read(min(skip or length, 1 << 20))):
+                        raise ValueError(f"object {key} is too short")
+                    if skip:
+                        skip -= len(block)
+                    else:
+                        length -= file.write(block)
+        file.truncate(attributes["s"])
 
 
 def is_at_rest(volume: Volume) -> bool:
@@ -115,7 +150,7 @@ def main() -> None:
         sys.exit(f"{args.volume} has no object 0, so it is not a volume")
     except Exception as error:
         sys.exit(f"cannot read {args.volume}: {error}")
-    failures = list(recover(volume, "0", args.target))
+    failures = list(recover(volume, "0", args.target, {}))
     if not is_at_rest(volume):
         failures.append("the latest changes: they are still in the journal")
     sys.exit("\n".join(f"not recovered: {each}" for each in failures) or 0)

@@ -8,12 +8,13 @@ from typing import Any, Final, Self, TypeVar
 
 from davs3.content import PageCache
 from davs3.errors import Davs3Error, NotAllowed
+from davs3.objlayout import Entry
 from davs3.store import Store, Unconditional, open_store
 from davs3.volume import chunks, opening
 from davs3.volume.checkpoint import Checkpointer
 from davs3.volume.clock import Clock
 from davs3.volume.committer import Committer, Operation
-from davs3.volume.data import Data
+from davs3.volume.data import Data, Read
 from davs3.volume.journal import Journal
 from davs3.volume.pacer import Pacer
 from davs3.volume.quota import Quota
@@ -24,6 +25,7 @@ from davs3.volume.trimming import Trimmer
 from davs3.volume.turns import Turns
 from davs3.volume.upkeep import Upkeep
 from davs3.volume.view import View
+from davs3.volume.writing import Staged
 
 log = logging.getLogger(__name__)
 
@@ -113,6 +115,14 @@ class Engine:
         if self._pacer:
             self._pacer.wait_for_room()
         return self._committer.commit(self.quota.enforced(operation), rehearsed=rehearsed)
+
+    def stage(self, read: Read, length: int | None, old: Entry | None) -> Staged:
+        """Take in a body for the file `old`, or for a new one."""
+        unbounded = read
+        if length is None:
+            freed = old.size if old else 0
+            read = self.reader.look(lambda view: self.quota.bounded(view, unbounded, freed))
+        return self.data.stage(read, length, old)
 
     def free_space(self) -> int:
         in_store = self.store.free_space()

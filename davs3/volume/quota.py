@@ -8,6 +8,7 @@ from typing import Final, TypeVar
 
 from davs3.errors import OverLimit
 from davs3.volume.committer import Operation
+from davs3.volume.data import Read
 from davs3.volume.records import UPLOADS
 from davs3.volume.transaction import Transaction
 from davs3.volume.view import View
@@ -40,6 +41,21 @@ class Quota:
             return result
 
         return within_limit
+
+    def bounded(self, view: View, read: Read, freed: int) -> Read:
+        """`read`, failing once it has given more than can fit. A body may have no stated end."""
+        if self.limit is None:
+            return read
+        room = freed + self.remaining(view, None)
+
+        def within_room(size: int) -> bytes:
+            nonlocal room
+            data = read(size)
+            if (room := room - len(data)) < 0:
+                raise self._exceeded()
+            return data
+
+        return within_room
 
     def remaining(self, view: View, in_store: int | None) -> int:
         allowed = BOUNDLESS if self.limit is None else max(0, self.limit - _used(view))

@@ -75,7 +75,7 @@ class Upload:
 
         engine.refresh()
         folder = engine.rehearse(check)
-        staged = engine.data.stage(content.read, length, None)
+        staged = engine.stage(content.read, length, None)
         with engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
             return engine.commit(lambda t: chunks.add(t, engine.trash, path, folder, staged))
 

@@ -295,7 +295,7 @@ class Volume:
         if isinstance(content, bytes | bytearray | memoryview):
             length = len(content) if length is None else length
             content = io.BytesIO(content)
-        return self._engine.data.stage(content.read, length, old)
+        return self._engine.stage(content.read, length, old)
 
     def _commit_staged(self, staged: Staged, operation: Operation[Written]) -> Written:
         with self._engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):

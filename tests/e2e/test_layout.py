@@ -115,7 +115,7 @@ def test_every_object_has_the_thirteen_attributes(serve, seaweed_place):
         assert metadata["filesize"] == str(head["ContentLength"]), key
 
 
-def test_the_reader_names_a_file_with_extents_and_recovers_the_rest(serve, local_place, tmp_path):
+def test_the_reader_joins_extents(serve, local_place, tmp_path):
     server = serve(*local_place.args, "--anonymous")
     dav = server.client()
     dav.put("/patched", bytes(1 << 20))
@@ -124,11 +124,9 @@ def test_the_reader_names_a_file_with_extents_and_recovers_the_rest(serve, local
     assert server.stop() == 0
 
     run = recover(local_place, tmp_path / "out")
-    (complaint,) = run.stderr.splitlines()
-    assert run.returncode == 1
-    assert "out/patched" in complaint
-    assert "extents" in complaint
-    assert digests(tmp_path / "out") == {"plain": digest(b"plain")}
+    assert (run.returncode, run.stderr) == (0, "")
+    patched = bytes(10) + b"new" + bytes((1 << 20) - 13)
+    assert digests(tmp_path / "out") == {"plain": digest(b"plain"), "patched": digest(patched)}
 
 
 def test_the_reader_says_when_changes_are_still_in_the_journal(serve, local_place, tmp_path):

@@ -113,3 +113,10 @@ def test_partial_writes_count_by_the_length_that_they_leave(limited, grow):
     with pytest.raises(OverLimit):
         grow(limited)
     assert limited.write_at("/a", 50, bytes(50)).entry.size == limited.stat("/").size == 100
+
+
+def test_a_body_of_no_stated_length_is_refused_as_soon_as_it_cannot_fit(limited):
+    body = io.BytesIO(bytes(64 << 20))
+    with pytest.raises(OverLimit, match="quota of 100 bytes"):
+        limited.write("/endless", body)
+    assert body.tell() <= INLINE_LIMIT + 1

@@ -120,6 +120,11 @@ def new_id() -> str:
     return os.urandom(ID_LENGTH).translate(_BASE32).decode()
 
 
+def is_own_id(key: str) -> bool:
+    """Whether `new_id` could have made this key."""
+    return len(key) == ID_LENGTH and not key.encode().translate(None, _BASE32)
+
+
 def new_entry(name: str, object_id: str, now: int, *, is_folder: bool = False) -> Entry:
     mode = FOLDER_MODE if is_folder else FILE_MODE
     return Entry(name, object_id, object_id, object_id, is_folder, 0, now, now, now, mode=mode)

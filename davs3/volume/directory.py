@@ -130,21 +130,26 @@ def read_directory(store: Store, object_id: str) -> Stored:
     return Stored(listing.position, entries, listing.own, info)
 
 
+def describe(store: Store, dirent: Dirent) -> Entry:
+    """An entry from its object alone. May raise NoSuchKey."""
+    info = store.head(dirent.object_id)
+    is_folder = objlayout.stated_as_folder(info.metadata)
+    if is_folder is None and info.size:
+        with store.open(dirent.object_id, 0, len(objlayout.MAGIC) + 1) as download:
+            is_folder = download.read(len(objlayout.MAGIC) + 1) == objlayout.MAGIC + b"@"
+    elif is_folder is None:
+        is_folder = "." not in dirent.name  # An empty object could be either; lose nothing.
+    return objlayout.entry_from_object(dirent, info, is_folder=is_folder)
+
+
 def _describe(store: Store, parent: str, dirent: Dirent) -> Entry:
     try:
-        info = store.head(dirent.object_id)
-        is_folder = objlayout.stated_as_folder(info.metadata)
-        if is_folder is None and info.size:
-            with store.open(dirent.object_id, 0, len(objlayout.MAGIC) + 1) as download:
-                is_folder = download.read(len(objlayout.MAGIC) + 1) == objlayout.MAGIC + b"@"
-        elif is_folder is None:
-            is_folder = "." not in dirent.name  # An empty object could be either; lose nothing.
+        return describe(store, dirent)
     except NoSuchKey:
         raise Damaged(
             f"object {dirent.object_id} is missing, but directory object {parent} "
             f"lists it as {dirent.name!r}"
         ) from None
-    return objlayout.entry_from_object(dirent, info, is_folder=is_folder)
 
 
 def _by_distinct_names(entries: Iterable[Entry]) -> dict[str, Entry]:

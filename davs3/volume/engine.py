@@ -19,6 +19,7 @@ from davs3.volume.journal import Journal
 from davs3.volume.pacer import Pacer
 from davs3.volume.quota import Quota
 from davs3.volume.reader import Reader
+from davs3.volume.reaper import DEFAULT_RETENTION, Reaper
 from davs3.volume.rebuild import Rebuilder
 from davs3.volume.trash import Trash
 from davs3.volume.trimming import Trimmer
@@ -46,6 +47,7 @@ class Engine:
         cache_dir: Path | None = None,
         cache_size: int = 0,
         quota: int | None = None,
+        retention: float = DEFAULT_RETENTION,
     ) -> None:
         """Open the volume in `store`.
 
@@ -69,6 +71,7 @@ class Engine:
         self.trash = Trash()
         self.checkpointer = Checkpointer(store, self.journal, self.volume_id, clock)
         self.trimmer = Trimmer(store, clock)
+        self.reaper = Reaper(store, self.look, self.commit, self.checkpointer.run, retention)
         self.rebuilder = Rebuilder(self.reader, self.data, self.trash, self.commit, clock)
         self._committer = Committer(self.journal, self.reader, Turns(store, clock), clock)
         self._pacer = Pacer(self.journal, self.checkpointer, read_only=read_only) if paced else None
@@ -82,8 +85,10 @@ class Engine:
             chores = {
                 "trimming the journal": self.trimmer.run,
                 "expiring uploads": self.expire_uploads,
+                "emptying the trash": self.reaper.run,
             }
             self._closing.callback(Upkeep(chores).stop)
+            self._closing.callback(self.reaper.stop)
 
     @classmethod
     def open(

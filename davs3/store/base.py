@@ -6,7 +6,7 @@ Faults that no retry can cure (credentials, a missing bucket) raise `SetupError`
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Final, Self
 
@@ -50,6 +50,20 @@ class ObjectInfo:
     etag: str
     modified: float
     metadata: Metadata = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """One request that a store made. A retry is another."""
+
+    operation: str
+    key: str
+    outcome: str
+    """One of ok, missing, conflict and error."""
+    seconds: float
+
+
+Watcher = Callable[[Call], None]
 
 
 class Spooled(ABC):
@@ -162,6 +176,9 @@ class Store(ABC):
     def free_space(self) -> int | None:
         """How many more bytes fit, if there is an end to that."""
         return None
+
+    def watch(self, watcher: Watcher) -> None:  # noqa: B027
+        """Report every request from now on. A folder makes none, and reports its puts."""
 
     def close(self) -> None:  # noqa: B027
         """Release connections."""

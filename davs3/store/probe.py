@@ -20,6 +20,7 @@ from davs3.store.base import (
     Store,
     Unsupported,
     Upload,
+    Watcher,
 )
 
 log = logging.getLogger(__name__)
@@ -109,6 +110,9 @@ class Unconditional(Store):
 
     def free_space(self) -> int | None:
         return self._inner.free_space()
+
+    def watch(self, watcher: Watcher) -> None:
+        self._inner.watch(watcher)
 
     def close(self) -> None:
         self._inner.close()

@@ -8,10 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from davs3.errors import Damaged
-from davs3.store.base import Download, Metadata, NoSuchKey, ObjectInfo, Store, Upload
+from davs3.store.base import Download, Metadata, NoSuchKey, ObjectInfo, Store, Upload, Watcher
 from davs3.store.local.disk import plain_errors
 from davs3.store.local.folder import Folder
 from davs3.store.local.upload import LocalUpload, copy_into
+from davs3.store.meter import Meter
 
 
 class LocalStore(Store):
@@ -20,6 +21,7 @@ class LocalStore(Store):
     def __init__(self, folder: Path) -> None:
         self._root = Path(os.path.expanduser(folder)).absolute()
         self._folder = Folder(self._root)
+        self._meter = Meter()
         self.location = str(self._root)
 
     def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
@@ -37,10 +39,13 @@ class LocalStore(Store):
     def put(
         self, key: str, data: bytes, metadata: Metadata | None = None, *, expect: str | None = None
     ) -> str:
-        with plain_errors(self._root), self._folder.draft(metadata or {}) as draft:
-            draft.write(data, 0)
-            self._folder.publish(draft, len(data), key, expect)
-            return draft.etag
+        def write() -> str:
+            with plain_errors(self._root), self._folder.draft(metadata or {}) as draft:
+                draft.write(data, 0)
+                self._folder.publish(draft, len(data), key, expect)
+                return draft.etag
+
+        return self._meter.run("put_object", key, write)
 
     def copy(self, source: str, key: str, size: int, metadata: Metadata) -> None:
         with (
@@ -65,6 +70,9 @@ class LocalStore(Store):
             for key, entry in self._folder.walk(prefix, after):
                 if info := self._describe(key, entry):
                     yield info
+
+    def watch(self, watcher: Watcher) -> None:
+        self._meter.watcher = watcher
 
     def _describe(self, key: str, entry: os.DirEntry[str]) -> ObjectInfo | None:
         """Return None for a file that has been deleted since its directory was read."""

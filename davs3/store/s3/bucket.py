@@ -17,6 +17,7 @@ from botocore.loaders import create_loader
 
 from davs3.errors import SetupError
 from davs3.store.base import Metadata, Spooled, blocks_of
+from davs3.store.meter import Meter
 from davs3.store.s3 import faults
 from davs3.store.s3.retry import Patience, RetryPolicy
 from davs3.store.s3.shortcut import Shortcut
@@ -51,6 +52,7 @@ class Bucket:
         self.name = name
         self.prefix = _checked_prefix(name, prefix)
         self.policy = policy
+        self.meter = Meter()
         self._endpoint_url = _checked_endpoint(endpoint_url) if endpoint_url else None
         self._clients: dict[float, Any] = {}
         self._creating = threading.Lock()
@@ -74,6 +76,11 @@ class Bucket:
         self, operation: str, key: str | None, patience: Patience, **params: object
     ) -> Answer:
         """Make a request once. Without a key, it addresses the bucket."""
+        return self.meter.run(operation, key, lambda: self._ask(operation, key, patience, params))
+
+    def _ask(
+        self, operation: str, key: str | None, patience: Patience, params: dict[str, object]
+    ) -> Answer:
         if key is not None:
             params["Key"] = self.prefix + key
         try:
@@ -100,12 +107,16 @@ class Bucket:
         headers |= {_CONDITION_HEADERS[name]: value for name, value in condition.items()}
         headers["Content-MD5"] = md5
 
-        def once() -> str:
+        def directly() -> str | None:
             try:
-                if etag := self._shortcut.put(key, data, headers):
-                    return etag
+                return self._shortcut.put(key, data, headers)
             except faults.BOTO_ERRORS as error:
                 raise faults.explain(error, self.request("put_object", key)) from error
+
+        def once() -> str:
+            is_small = self._shortcut.takes(key, data)
+            if is_small and (etag := self.meter.run("put_object", key, directly)):
+                return etag
             params = {"Body": _Body(data), "ContentMD5": md5, "Metadata": dict(metadata)}
             answer = self.attempt("put_object", key, patience, **params, **condition)
             self._shortcut.follow(key)

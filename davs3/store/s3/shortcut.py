@@ -61,10 +61,12 @@ class Shortcut:
         if scope and url.endswith("/" + key) and not self._is_refused:
             self._route = _Route(url.removesuffix(key), scope[1])
 
+    def takes(self, key: str, data: bytes) -> bool:
+        return bool(self._route and len(data) <= LARGEST and _PLAIN_KEY.fullmatch(key))
+
     def put(self, key: str, data: bytes, headers: Mapping[str, str]) -> str | None:
         """Return the ETag, or None to have the client make the put, perhaps for a second time."""
-        route = self._route
-        if route is None or len(data) > LARGEST or not _PLAIN_KEY.fullmatch(key):
+        if (route := self._route) is None:
             return None
         request = AWSRequest("PUT", route.url + key, {"x-amz-content-sha256": "UNSIGNED-PAYLOAD"})
         for name, value in headers.items():

@@ -17,6 +17,7 @@ from davs3.store.base import (
     Store,
     Unsupported,
     Upload,
+    Watcher,
 )
 from davs3.store.s3.bucket import Bucket
 from davs3.store.s3.download import S3Download, bare_etag, describe, head
@@ -106,6 +107,9 @@ class S3Store(Store):
             if not page.get("IsTruncated"):
                 return
             params["ContinuationToken"] = page["NextContinuationToken"]
+
+    def watch(self, watcher: Watcher) -> None:
+        self._bucket.meter.watcher = watcher
 
     def close(self) -> None:
         self._bucket.close()

@@ -6,7 +6,7 @@
 # Flags beat DAVS3_* environment variables, which beat this file.
 # Relative paths start from this file's folder. docs/configuration.md lists every setting.
 
-# Stock wsgidav takes these two from here or from its flags, not from the environment.
+# Stock wsgidav takes these two from here or from its flags, never from the environment.
 host: 127.0.0.1
 port: 8080
 
@@ -25,11 +25,38 @@ davs3:
   # cache_dir: ~/.cache/davs3
   cache_size: 10GiB
 
-  # With neither of these two, the first run makes a login and prints it.
+  # With neither of these two, logins come from the users file, which `davs3 user` edits.
+  # If there is no such file, the first run makes a login and prints it.
   # user: alice        # the password comes from DAVS3_PASSWORD
   # anonymous: true
+  # users_file: ~/.config/davs3/users.yaml
+  digest: false        # Windows refuses Basic logins without TLS
 
   read_only: false
+  # quota: 500GiB
+
+  # Without shares, every login has the whole volume. See docs/users.md.
+  # shares:
+  #   home:
+  #     folder: "/homes/{user}"
+  #     write: ["*"]
+  #   team:
+  #     folder: /team
+  #     read: ["*"]
+  #     write: [alice, bob]
+  #   archive:
+  #     volume: s3://my-archive
+  #     read: [alice]
+
+  # TLS for `davs3 serve`. Stock wsgidav has ssl_certificate and ssl_private_key instead.
+  # tls_cert: tls/fullchain.pem
+  # tls_key: tls/privkey.pem
+
+  # Behind a reverse proxy, and watching the server. See docs/deployment.md.
+  # base_path: /dav
+  # trusted_proxies: [127.0.0.1]
+  # access_log: access.log
+  # metrics_port: 9464
 
 # The rest tells stock wsgidav where davs3 is. Leave it as it stands.
 provider_mapping:

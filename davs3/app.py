@@ -25,6 +25,7 @@ from davs3.dav.wire import Application, StartResponse, send
 from davs3.errors import Davs3Error, SetupError
 from davs3.provider import VolumeProvider
 from davs3.resources import Environ
+from davs3.server import ADMIT
 from davs3.shares import Share, Site
 from davs3.sharesettings import ShareSettings
 from davs3.volume.engine import Engine
@@ -32,8 +33,9 @@ from davs3.volume.engine import Engine
 
 def open_drive(settings: Settings) -> tuple[Site, Users | None]:
     """What is served, and who may log in to it: None if nobody has to."""
-    # A bad login is refused before a volume is made. A new one is shown only once, so it is
+    # Bad settings are refused before a volume is made. A new login is shown only once, so it is
     # made last, when no error can bury it.
+    front.check(settings)
     users = None if settings.anonymous else logins.given(settings)
     with ExitStack() as on_failure:
         site = _open_site(settings, on_failure)
@@ -108,12 +110,17 @@ class _Drive(VolumeProvider):
 
     def __init__(self, settings: Settings, site: Site, users: Users | None) -> None:
         super().__init__(site, nextcloud=not settings.no_nextcloud)
-        stack: Application = self.custom_request_handler
+        stack: Application = self._admit
         if users is not None:
             stack = Gate(stack, users, digest=settings.digest)
         if not settings.no_nextcloud:
             stack = nextcloud.before_login(stack, site)
         self.stack = front.wrap(stack, settings, site)
+
+    def _admit(self, environ: Environ, start_response: StartResponse) -> Iterable[bytes]:
+        if admit := environ.get(ADMIT):
+            admit()
+        return self.custom_request_handler(environ, start_response)
 
 
 class App(WsgiDAVApp):  # type: ignore[misc]
@@ -146,6 +153,9 @@ def provider(application: WsgiDAVApp) -> VolumeProvider:
     try:
         settings = config.from_wsgidav(application.config)
         site, users = open_drive(settings)
+        front.warn_of_exposure(
+            settings, is_encrypted=bool(application.config.get("ssl_certificate"))
+        )
         drive = _Drive(settings, site, users)
     except Davs3Error as error:
         raise SystemExit(f"davs3: {error}") from None

@@ -170,6 +170,10 @@ def flag(name: str) -> str:
     return "VOLUME" if name == "volume" else "--" + name.replace("_", "-")
 
 
+def variable(name: str) -> str:
+    return f"DAVS3_{name.upper()}"
+
+
 def load(flags: Mapping[str, object], config_file: Path | None = None) -> Settings:
     """The settings for a command, given its flags (None where absent)."""
     if config_file is None:
@@ -182,8 +186,22 @@ def load(flags: Mapping[str, object], config_file: Path | None = None) -> Settin
 
 
 def from_wsgidav(config: Mapping[str, Any]) -> Settings:
-    """The settings in a configuration that WsgiDAV has read."""
-    return _merge(_from_file(config, Path(config.get("_config_file") or "configuration")), {})
+    """The settings in a configuration that WsgiDAV has read. It listens, so it rules the port."""
+    from_file = _from_file(config, Path(config.get("_config_file") or "configuration"))
+    settings = _merge(from_file, {})
+    if settings.tls_cert:
+        raise SetupError(
+            "stock wsgidav cannot use tls_cert and tls_key; "
+            "give it ssl_certificate and ssl_private_key, or run 'davs3 serve'"
+        )
+    for name in _SHARED:
+        if from_file.get(name) not in (None, getattr(settings, name)):
+            raise SetupError(
+                f"stock wsgidav cannot use {variable(name)}; give it {flag(name)}, or unset that"
+            )
+    if settings.base_path and config.get("mount_path"):
+        raise SetupError("base_path and mount_path do the same job; give only one")
+    return settings
 
 
 def _from_file(content: Mapping[str, Any], path: Path) -> dict[str, object]:
@@ -206,9 +224,6 @@ def _from_file(content: Mapping[str, Any], path: Path) -> dict[str, object]:
 
 
 def _merge(from_file: dict[str, object], flags: Mapping[str, object]) -> Settings:
-    def variable(name: str) -> str:
-        return f"DAVS3_{name.upper()}"
-
     environment = _parsed(
         {name: os.environ.get(variable(name)) or None for name in TABLE}, variable
     )
@@ -223,6 +238,8 @@ def _merge(from_file: dict[str, object], flags: Mapping[str, object]) -> Setting
         raise SetupError("--anonymous and --user contradict each other; give only one")
     if bool(settings.tls_cert) != bool(settings.tls_key):
         raise SetupError("--tls-cert and --tls-key go together; give both")
+    if settings.metrics_port in (0, settings.port):
+        raise SetupError("--metrics-port needs a fixed port of its own, such as 9464")
     return settings
 
 

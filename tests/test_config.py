@@ -1,3 +1,5 @@
+import re
+from ipaddress import ip_network
 from pathlib import Path
 
 import pytest
@@ -78,6 +80,8 @@ def test_a_file_saved_on_windows_is_read(load, encoding):
         ("davs3: {user: no}", "in quotes"),
         ('davs3: {volume: "a\\new"}', "single quotes"),
         ("davs3: {volume: 2024-13-01}", "quote it"),
+        ("davs3: {base_path: /a/../b}", "a path such as"),
+        ("davs3: {trusted_proxies: [proxy.example]}", "addresses or networks"),
         ("davs3: drive", "name: value"),
         ("port: 1\nport: 2", "line 2 .* twice"),
         ("davs3:\n\tuser: alice", "line 2 .* spaces, not tabs"),
@@ -95,3 +99,51 @@ def test_a_bad_variable_is_named(monkeypatch):
     monkeypatch.setenv("DAVS3_ANONYMOUS", "perhaps")
     with pytest.raises(SetupError, match="DAVS3_ANONYMOUS"):
         config.load({})
+
+
+def test_proxies_are_a_list_in_a_file_and_have_commas_elsewhere(load):
+    expected = (ip_network("::1"), ip_network("10.0.0.0/8"))
+    assert load("davs3: {trusted_proxies: ['::1', 10.0.0.0/8]}").trusted_proxies == expected
+    assert config.load({"trusted_proxies": "::1, 10.0.0.0/8"}).trusted_proxies == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ({"tls_key": "key.pem"}, "give both"),
+        ({"metrics_port": "0"}, "a fixed port of its own"),
+        ({"metrics_port": "8080"}, "a fixed port of its own"),
+    ],
+)
+def test_settings_that_cannot_work_together_are_refused(flags, message):
+    with pytest.raises(SetupError, match=message):
+        config.load(flags)
+
+
+@pytest.mark.parametrize(
+    ("content", "environment", "message"),
+    [
+        ({"davs3": {"tls_cert": "a", "tls_key": "b"}}, {}, "give it ssl_certificate"),
+        ({}, {"DAVS3_TLS_CERT": "a", "DAVS3_TLS_KEY": "b"}, "give it ssl_certificate"),
+        ({}, {"DAVS3_HOST": "127.0.0.2"}, "cannot use DAVS3_HOST"),
+        ({}, {"DAVS3_PORT": "81"}, "cannot use DAVS3_PORT"),
+        ({"mount_path": "/a", "davs3": {"base_path": "/a"}}, {}, "give only one"),
+    ],
+)
+def test_stock_wsgidav_refuses_what_it_would_ignore(monkeypatch, content, environment, message):
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(SetupError, match=message):
+        config.from_wsgidav({"host": "127.0.0.1", "port": 80} | content)
+
+
+def test_the_examples_in_the_shipped_file_are_valid(load):
+    example = re.compile(r"^  # (?= *[a-z_]+:( |$))(?!anonymous)", re.MULTILINE)
+    settings = load(example.sub("  ", SHIPPED_CONFIG.read_text()))
+    assert [share.name for share in settings.shares] == ["home", "team", "archive"]
+    assert (settings.base_path, settings.metrics_port) == (("dav",), 9464)
+
+
+def test_the_documentation_lists_exactly_the_settings_there_are():
+    page = (SHIPPED_CONFIG.parent / "docs/configuration.md").read_text()
+    assert re.findall(r"^\| `([a-z_]+)` \|", page, re.MULTILINE) == [*config.TABLE, "shares"]

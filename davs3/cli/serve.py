@@ -9,11 +9,11 @@ from typing import Any
 
 import click
 
-from davs3 import app, config
+from davs3 import addresses, app, config, front
 from davs3.auth.users import Users
 from davs3.cli.options import settings_options
 from davs3.config import Settings
-from davs3.server import Server
+from davs3.server import Certificate, Server
 
 
 @click.command()
@@ -33,14 +33,17 @@ def serve(config_file: Path | None, **flags: Any) -> None:
     An empty one becomes a volume.
     """
     settings = config.load(flags, config_file)
-    server = Server(settings.host, settings.port)
-    server.check_address()
+    chain, key = settings.tls_cert, settings.tls_key
+    certificate = Certificate(chain, key) if chain and key else None
+    addresses.require_free(settings.host, settings.port)
+    server = Server(settings.host, settings.port, certificate=certificate)
     with ExitStack() as closing:
         site, users = app.open_drive(settings)
         closing.callback(site.close)
+        server.wsgi_app = app.App(settings, site, users)
         server.prepare()  # Last, so that an open port means a server that is ready.
         closing.callback(server.stop)
-        server.wsgi_app = app.App(settings, site, users)
+        front.warn_of_exposure(settings, is_encrypted=certificate is not None)
         _calm_the_collector()
         _run(server, _welcome(settings, server.bind_addr[1], users))
 
@@ -78,19 +81,29 @@ def _run(server: Server, welcome: str) -> None:
 
 
 def _welcome(settings: Settings, port: int, users: Users | None) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+    url = addresses.url_of("https" if settings.tls_cert else "http", settings.host, port)
+    url += "".join(f"{name}/" for name in settings.base_path)
     if users is None:
         login = "none; anyone who can reach the port is let in"
     elif settings.user:
         login = settings.user
     else:
-        login = f"{', '.join(users.names)} (to get a new one, delete {settings.users_file})"
+        login = f"{', '.join(users.names)} (in {settings.users_file}; see 'davs3 user --help')"
+    windows = f"net use Z: {url}"
+    if users is not None and not (settings.tls_cert or settings.digest):
+        windows += (
+            "\n           (Windows refuses Basic logins without TLS: add --tls-cert or --digest)"
+        )
     return f"""\
-Serving {settings.volume}{" read-only" * settings.read_only} at {url}
+Serving {_what(settings)}{" read-only" * settings.read_only} at {url}
 Login: {login}
 
 To mount it:
   macOS    Finder > Go > Connect to Server > {url}
-  Windows  net use Z: {url}
-  Linux    sudo mount -t davfs {url} /mnt"""
+  Windows  {windows}
+  Linux    sudo mount -t davfs {url} /mnt
+           (on recent kernels, davfs2 1.6 needs 'buf_size 64' in /etc/davfs2/davfs2.conf)"""
+
+
+def _what(settings: Settings) -> str:
+    return ", ".join(f"/{share.name}" for share in settings.shares) or str(settings.volume)

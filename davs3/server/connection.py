@@ -1,0 +1,86 @@
+"""A connection's life: the handshake, its requests, and a close that loses no answer."""
+
+import socket
+import time
+from typing import Any, Final
+
+from cheroot import server
+
+from davs3.server.channel import Channel, NotTls
+from davs3.server.messages import Request
+from davs3.server.streams import Input, Output
+
+_NEXT_REQUEST_WAIT: Final = 0.005
+_LINGER: Final = 30.0
+_TOO_SLOW: Final = b"HTTP/1.1 408 Request Timeout\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+
+
+class Connection(server.HTTPConnection):  # type: ignore[misc]
+    RequestHandlerClass = Request
+    has_unread_input = False
+
+    def __init__(self, owner: Any, sock: socket.socket, makefile: object = None) -> None:
+        def stream(sock: socket.socket, mode: str, size: int) -> Input | Output:
+            return Input(self.channel) if "r" in mode else Output(self.channel)
+
+        self.channel = Channel(sock, owner.waiting_room, owner.timeout)
+        super().__init__(owner, sock, stream)
+        self._step = self._shake_hands if owner.certificate else self._serve
+        self._deadline: float | None = None
+
+    def communicate(self) -> bool:
+        """Do what can be done now. True sends the connection back to the selector."""
+        try:
+            return self._step()
+        except OSError:
+            return False
+
+    def close(self) -> None:
+        self.server.forget(self)
+        self.channel.end_output()
+        self.rfile.close()
+        self.channel.socket.close()
+
+    def _shake_hands(self) -> bool:
+        try:
+            is_done = self.channel.shake_hands(self.server.certificate)
+        except NotTls:
+            return self._begin_to_linger()
+        self.socket = self.channel.socket
+        if not is_done:
+            return self._is_in_time(self.server.head_timeout)
+        self._step, self._deadline = self._serve, None
+        return self._serve()
+
+    def _serve(self) -> bool:
+        self.channel.distrust()
+        while self.rfile.gather_head():
+            self._deadline = None
+            if not super().communicate():
+                return self.has_unread_input and self._begin_to_linger()
+            self.channel.distrust()
+            # A busy client's next request is served here, without two hand-overs between threads.
+            if not self.server.ready or self.server.requests.qsize:
+                return True
+            if not (self.rfile.has_data() or self.channel.speaks_within(_NEXT_REQUEST_WAIT)):
+                return True
+        if self.rfile.has_part_of_head and not self._is_in_time(self.server.head_timeout):
+            self.channel.send(_TOO_SLOW)
+            return self._begin_to_linger()
+        return True
+
+    def _begin_to_linger(self) -> bool:
+        """Let the client finish sending. Closing on unread input resets it, answer unseen."""
+        self.channel.end_output()
+        self.rfile.abandon()
+        self._step, self._deadline = self._linger, None
+        return self._linger()
+
+    def _linger(self) -> bool:
+        return self.channel.discard_input() and self._is_in_time(_LINGER)
+
+    def _is_in_time(self, allowed: float) -> bool:
+        """The selector's time-out starts again with every byte, so a trickle needs this one."""
+        now = time.monotonic()
+        self._deadline = self._deadline or now + allowed
+        return now <= self._deadline

@@ -1,0 +1,92 @@
+"""The heads of requests and responses, and what the application finds in its environ."""
+
+import re
+import time
+from email.utils import formatdate
+from functools import lru_cache
+from typing import Any, Final
+from urllib.parse import unquote_to_bytes
+
+from cheroot import server, wsgi
+
+from davs3.dav.body import IMPATIENTLY, SEND_CONTINUE
+from davs3.dav.wire import HANG_UP
+
+ADMIT: Final = "davs3.admit"
+"""In the environ: to be called once a request is let in, which earns it the server's patience."""
+
+_HEADER = re.compile(rb"([!#$%&'*+.^_`|~0-9A-Za-z-]+):([^\r\n\0]*)\r\n")
+
+
+@lru_cache(maxsize=1)
+def _date(seconds: int) -> bytes:
+    return formatdate(seconds, usegmt=True).encode()
+
+
+class Request(server.HTTPRequest):  # type: ignore[misc]
+    expects_continue = False
+    scheme: bytes
+    path: bytes
+
+    def read_request_line(self) -> bool:
+        """Also takes a whole URL, as RFC 9112 demands, and a path that begins with two slashes."""
+        self.strict_mode = False
+        try:
+            is_read: bool = super().read_request_line()
+        except ValueError:
+            self.simple_response("400 Bad Request", "The URL is malformed.")
+            return False
+        self.scheme = b"https" if self.server.certificate else b"http"  # Whatever the URL says.
+        if is_read and self.uri.startswith(b"//"):
+            self.path = unquote_to_bytes(self.uri.partition(b"?")[0])  # Cheroot saw a host in it.
+        return is_read
+
+    def header_reader(self, rfile: Any, headers: dict[bytes, bytes]) -> None:
+        """Unlike cheroot's, keeps repeated headers (Finder's `If`) and leaves `Expect` to us."""
+        while (line := rfile.readline()) != b"\r\n":
+            if not (header := _HEADER.fullmatch(line)):
+                raise ValueError("A header line is malformed.")
+            name, value = header[1].title(), header[2].strip()
+            # In WSGI, X_Forwarded_For would pass for X-Forwarded-For.
+            if b"_" not in name:
+                headers[name] = headers[name] + b", " + value if name in headers else value
+        if b"Transfer-Encoding" in headers and headers.pop(b"Content-Length", None) is not None:
+            self.close_connection = True
+        is_expected = headers.pop(b"Expect", b"").lower() == b"100-continue"
+        self.expects_continue = is_expected and self.response_protocol == "HTTP/1.1"
+
+    def simple_response(self, status: str, msg: str = "") -> None:
+        """Cheroot's own refusals, each of which ends the connection with the request unread."""
+        self.conn.has_unread_input = True
+        super().simple_response(status, msg)
+
+    def send_headers(self) -> None:
+        self.outheaders.append((b"Date", _date(int(time.time()))))
+        self.conn.wfile.is_holding = True
+        try:
+            super().send_headers()
+        finally:
+            self.conn.wfile.is_holding = False
+
+    def respond(self) -> None:
+        try:
+            super().respond()
+        finally:
+            self.conn.wfile.flush()
+
+
+class Gateway(wsgi.Gateway_10):  # type: ignore[misc]
+    def get_environ(self) -> dict[str, Any]:
+        environ: dict[str, Any] = super().get_environ()
+        environ[HANG_UP] = self._hang_up
+        environ[IMPATIENTLY] = self.req.conn.channel.impatiently
+        environ[ADMIT] = self.req.conn.channel.admit
+        if self.req.expects_continue:
+            environ[SEND_CONTINUE] = self._send_continue
+        return environ
+
+    def _hang_up(self) -> None:
+        self.req.close_connection = self.req.conn.has_unread_input = True
+
+    def _send_continue(self) -> None:
+        self.req.conn.wfile.write(b"HTTP/1.1 100 Continue\r\n\r\n")

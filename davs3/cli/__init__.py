@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from davs3.cli import files, serve, users
+from davs3.cli import check, files, serve, transfer, trash, users
 from davs3.errors import Davs3Error
 
 
@@ -16,7 +16,15 @@ def davs3() -> None:
     """Turn an S3 bucket, or a folder, into a WebDAV network drive."""
 
 
-for command in (serve.serve, users.user, files.ls, files.mkdir_p):
+for command in (
+    serve.serve,
+    users.user,
+    files.ls,
+    files.mkdir_p,
+    *trash.COMMANDS,
+    *check.COMMANDS,
+    *transfer.COMMANDS,
+):
     davs3.add_command(command)
 
 

@@ -6,7 +6,9 @@ from typing import Any
 import click
 
 from davs3 import config
-from davs3.cli.options import open_volume, store_options
+from davs3.cli.options import open_engine, store_options
+from davs3.cli.output import printable
+from davs3.volume import Volume
 
 
 @click.command()
@@ -16,14 +18,14 @@ from davs3.cli.options import open_volume, store_options
 @store_options
 def ls(path: str, long: bool, **flags: Any) -> None:
     """List the folder PATH of VOLUME. Folders end in a slash."""
-    with open_volume(config.load(flags), read_only=True) as volume:
+    with open_engine(config.load(flags), read_only=True) as engine:
+        volume = Volume(engine)
         found = volume.stat(path)
         entries = volume.entries(path) if found.is_folder else [found]
     for entry in sorted(entries, key=lambda each: each.name):
-        name = "".join(c if c.isprintable() else repr(c)[1:-1] for c in entry.name)
         date = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.modified))
         details = f"{entry.size:>14,}  {date}  " if long else ""
-        click.echo(f"{details}{name}{'/' * entry.is_folder}")
+        click.echo(f"{details}{printable(entry.name)}{'/' * entry.is_folder}")
 
 
 @click.command("mkdir-p")
@@ -32,5 +34,5 @@ def ls(path: str, long: bool, **flags: Any) -> None:
 @store_options
 def mkdir_p(path: str, **flags: Any) -> None:
     """Make the folder PATH in VOLUME, and any missing folders above it."""
-    with open_volume(config.load(flags), read_only=False) as volume:
-        volume.make_folder(path, parents=True)
+    with open_engine(config.load(flags), read_only=False, create=True) as engine:
+        Volume(engine).make_folder(path, parents=True)

@@ -1,13 +1,14 @@
 """Command-line options, made from the table of settings."""
 
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any, TypeVar
 
 import click
 
 from davs3 import app, config
 from davs3.config import Settings
-from davs3.volume import Volume
+from davs3.volume.engine import Engine
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,13 +29,14 @@ def settings_options(*names: str) -> Callable[[F], F]:
 store_options = settings_options("endpoint_url", "single_server")
 
 
-def open_volume(settings: Settings, *, read_only: bool) -> Volume:
+def open_engine(settings: Settings, *, read_only: bool, create: bool = False) -> closing[Engine]:
     """The volume, for a command that may run beside live servers."""
-    if read_only:
+    if not create:
         app.require_existing(settings)
-    return Volume.open(
-        settings.volume,
-        endpoint_url=settings.endpoint_url,
+    engine = Engine.open(
+        str(settings.volume),
+        settings.endpoint_url,
         single_server=settings.single_server,
         read_only=read_only,
     )
+    return closing(engine)

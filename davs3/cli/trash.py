@@ -1,0 +1,5 @@
+"""To be built."""
+
+import click
+
+COMMANDS: list[click.Command] = []

@@ -35,6 +35,9 @@ davs3:
   read_only: false
   # quota: 500GiB
 
+  # How long deleted and replaced files can be restored. See docs/trash.md.
+  trash_retention: 7d
+
   # Without shares, every login has the whole volume. See docs/users.md.
   # shares:
   #   home:

@@ -94,6 +94,7 @@ def _open_engine(settings: Settings, cache_size: int, closing: ExitStack) -> Eng
         cache_dir=settings.cache_dir,
         cache_size=cache_size,
         quota=settings.quota,
+        retention=settings.trash_retention,
     )
     closing.callback(engine.close)
     return engine

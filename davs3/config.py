@@ -17,6 +17,7 @@ from davs3.errors import SetupError
 from davs3.sharesettings import ShareSettings, parse_shares
 from davs3.textfiles import as_mapping, read_yaml, refuse_unknown
 from davs3.volume.engine import DEFAULT_CACHE_SIZE
+from davs3.volume.reaper import DEFAULT_RETENTION
 
 SECTION: Final = "davs3"
 """Where the settings stand in a WsgiDAV configuration, but for those in `_SHARED`."""
@@ -26,6 +27,8 @@ _WIRING: Final = ("provider_mapping", "middleware_stack", "hotfixes", "verbose",
 """What stock `wsgidav` needs to find davs3. `davs3 serve` passes over it."""
 
 _SIZE = re.compile(r"([0-9]+(?:\.[0-9]+)?) *(?:([kmgtp])(?:i?b)?|b)?", re.IGNORECASE)
+_DURATION = re.compile(r"([0-9]{1,9}(?:\.[0-9]+)?) *([smhdw])")
+_SECONDS: Final = {"s": 1, "m": 60, "h": 3600, "d": 24 * 3600, "w": 7 * 24 * 3600}
 _CONTROL = re.compile(r"[\x00-\x1f]")
 _URL = re.compile(r"://|^s3:", re.IGNORECASE)
 
@@ -55,6 +58,13 @@ def size(value: object) -> int:
     if not (found := _SIZE.fullmatch(str(value).strip())):
         raise ValueError("it must be a size such as 500M or 10GiB")
     return int(float(found[1]) * 1024 ** " kmgtp".index((found[2] or " ").lower()))
+
+
+def duration(value: object) -> float:
+    # A bare 30 meant as days, or 6M as months, must not be taken for less.
+    if not (found := _DURATION.fullmatch(str(value).strip())):
+        raise ValueError("it must be a number and one of s, m, h, d and w, such as 12h or 7d")
+    return float(found[1]) * _SECONDS[found[2]]
 
 
 def file_path(value: object) -> Path:
@@ -135,6 +145,12 @@ class Settings:
     read_only: bool = _switch("Refuse every change, and write nothing to the volume.")
     quota: int | None = _setting(
         size, "SIZE", "The most that the volume's files may add up to.", lambda: None
+    )
+    trash_retention: float = _setting(
+        duration,
+        "DURATION",
+        "How long deleted and replaced files can be restored (7d).",
+        lambda: DEFAULT_RETENTION,
     )
     no_nextcloud: bool = _switch("Leave out the routes for the Nextcloud desktop client.")
     tls_cert: Path | None = _setting(

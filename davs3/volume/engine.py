@@ -11,6 +11,7 @@ from davs3.errors import Davs3Error, NotAllowed
 from davs3.objlayout import Entry
 from davs3.store import Store, Unconditional, open_store
 from davs3.volume import chunks, opening
+from davs3.volume.catalog import Catalog
 from davs3.volume.checkpoint import Checkpointer
 from davs3.volume.clock import Clock
 from davs3.volume.committer import Committer, Operation
@@ -24,7 +25,7 @@ from davs3.volume.rebuild import Rebuilder
 from davs3.volume.trash import Trash
 from davs3.volume.trimming import Trimmer
 from davs3.volume.turns import Turns
-from davs3.volume.upkeep import Upkeep
+from davs3.volume.upkeep import Chore, Upkeep
 from davs3.volume.view import View
 from davs3.volume.writing import Staged
 
@@ -68,10 +69,13 @@ class Engine:
             store, cache_dir if self.volume_id else None, cache_size, self.volume_id
         )
         self.data = Data(store, self.journal.state, self.cache, self.volume_id, clock)
-        self.trash = Trash()
+        self.trash = Trash(retention)
+        self.catalog = Catalog(self.reader)
         self.checkpointer = Checkpointer(store, self.journal, self.volume_id, clock)
         self.trimmer = Trimmer(store, clock)
-        self.reaper = Reaper(store, self.look, self.commit, self.checkpointer.run, retention)
+        self.reaper = Reaper(
+            store, self.cache, self.reader, self.refresh, self.commit, self._checkpoint, retention
+        )
         self.rebuilder = Rebuilder(self.reader, self.data, self.trash, self.commit, clock)
         self._committer = Committer(self.journal, self.reader, Turns(store, clock), clock)
         self._pacer = Pacer(self.journal, self.checkpointer, read_only=read_only) if paced else None
@@ -82,12 +86,13 @@ class Engine:
         self._closing.callback(self._settle)
         self._closing.callback(self.rebuilder.close)
         if resident and not read_only:
-            chores = {
-                "trimming the journal": self.trimmer.run,
-                "expiring uploads": self.expire_uploads,
-                "emptying the trash": self.reaper.run,
-            }
-            self._closing.callback(Upkeep(chores).stop)
+            chores = [
+                Chore("trimming the journal", self.trimmer.run),
+                Chore("expiring uploads", self.expire_uploads),
+                Chore("emptying the trash", self.reaper.run, self.reaper.is_due),
+                Chore("dropping the trash's index", self.catalog.forget),
+            ]
+            self._closing.callback(Upkeep(chores, glance=min(max(retention / 4, 0.5), 10)).stop)
             self._closing.callback(self.reaper.stop)
 
     @classmethod
@@ -143,6 +148,10 @@ class Engine:
     def _require_writable(self) -> None:
         if self.read_only:
             raise NotAllowed("the volume is read-only")
+
+    def _checkpoint(self) -> None:
+        self._require_writable()
+        self.checkpointer.run()
 
     def _settle(self) -> None:
         try:

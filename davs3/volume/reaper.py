@@ -8,21 +8,22 @@ The reaper works on whole bins, in an order that any server can take up after a 
 4. Commit that the bin is gone.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, Final
 
 from davs3 import objlayout
-from davs3.content import extents
+from davs3.content import PageCache, extents
 from davs3.errors import Damaged
-from davs3.objlayout import Dirent, Entry
+from davs3.objlayout import Entry
 from davs3.parallel import in_parallel
 from davs3.store import NoSuchKey, Store
 from davs3.volume import trash
 from davs3.volume.committer import Operation
-from davs3.volume.directory import describe
-from davs3.volume.records import TRASH
+from davs3.volume.directory import Directory, describe
+from davs3.volume.reader import Reader
 from davs3.volume.transaction import Transaction
 from davs3.volume.view import View
 
@@ -30,43 +31,55 @@ DEFAULT_RETENTION: Final = 7 * 24 * 3600
 READERS_GRACE: Final = 24 * 3600
 """How long objects that no file uses any more are kept, for downloads that had begun."""
 
+_BATCH: Final = 1000
+
+
+class _Stopped(Exception):
+    """The server is shutting down. The next run takes up the bin."""
+
 
 @dataclass(slots=True)
 class Reaper:
     store: Store
-    look: Callable[[Callable[[View], list[Entry]]], list[Entry]]
+    cache: PageCache
+    reader: Reader
+    refresh: Callable[[], None]
     commit: Callable[[Operation[Any]], Any]
     checkpoint: Callable[[], None]
     retention: float = DEFAULT_RETENTION
     is_stopping: bool = False
 
-    def run(self) -> int:
-        """Condemn the bins whose time has come, and reclaim. Returns the objects deleted."""
-        if self.look(self._expired):
-            self.commit(self._condemn_expired)
-        return self.reclaim()
+    def is_due(self) -> bool:
+        """Whether there is work, as far as memory knows."""
+        return self.reader.look(lambda view: bool(self._expired(view) or _condemned(view)))
 
-    def reclaim(self) -> int:
-        """Delete every condemned bin, and return the number of objects."""
-        condemned = self.look(lambda view: list(filter(trash.is_condemned, trash.bins(view))))
+    def run(self, advance: Callable[[int], None] = lambda count: None) -> int:
+        """Reclaim the bins whose time has come. Returns, and tells `advance` of, the objects."""
+        self.refresh()
+        if self.reader.look(self._expired):
+            self.commit(self._condemn_expired)
+        condemned = self.reader.look(_condemned)
         if condemned:
             self.checkpoint()
-        deleted, damage = 0, None
-        for each in condemned:
-            if self.is_stopping:
-                break
-            try:
-                deleted += self._delete(each)
-            except Damaged as error:
-                damage = error  # It stays for fsck, and holds up no other bin.
-            else:
-                self.commit(lambda t, name=each.name: _forget(t, name))  # type: ignore[misc]
+        deleted, damage, in_use = 0, None, cache(self._foreign_ids_in_use)
+        with suppress(_Stopped):
+            for each in condemned:
+                try:
+                    for keys in self._batches(self._objects(each, in_use)):
+                        self.cache.forget(keys)
+                        self.store.delete(keys)
+                        deleted += len(keys)
+                        advance(len(keys))
+                except Damaged as error:
+                    damage = error  # It stays for fsck, and holds up no other bin.
+                else:
+                    self.commit(partial(trash.forget, bin_entry=each))
         if damage:
             raise damage
         return deleted
 
     def stop(self) -> None:
-        """Begin no further bin."""
+        """Have a run end after the requests that are under way."""
         self.is_stopping = True
 
     def _condemn_expired(self, transaction: Transaction) -> None:
@@ -75,51 +88,97 @@ class Reaper:
 
     def _expired(self, view: View) -> list[Entry]:
         def is_expired(each: Entry) -> bool:
-            is_unused = each.origin is not None and each.origin.reason == trash.UNUSED
+            is_unused = not trash.is_restorable(each)
             kept = min(self.retention, READERS_GRACE) if is_unused else self.retention
             # A date is in whole seconds, rounded down.
             return not trash.is_condemned(each) and view.now >= each.modified + 1 + kept
 
         return list(filter(is_expired, trash.bins(view)))
 
-    def _delete(self, top: Entry) -> int:
-        deleted, levels, seen = 0, [[top.object_id]], {objlayout.ROOT, top.object_id}
+    def _objects(self, top: Entry, in_use: Callable[[], set[str]]) -> Iterator[list[str]]:
+        """The objects of a bin, in groups that have to be deleted one after the other."""
+        seen = {objlayout.ROOT, top.object_id}
+
+        def claim(key: str) -> bool:
+            if key in seen or (not objlayout.is_own_id(key) and key in in_use()):
+                return False
+            seen.add(key)
+            return True
+
+        levels = [[top]]
         while levels[-1]:
             members = [each for found in in_parallel(self._members, levels[-1]) for each in found]
             files = (each for each in members if not each.is_folder)
-            objects = [key for each in files for key in extents.objects_of(each)]
-            objects = [key for key in objects if key not in seen and not self._is_linked(key)]
-            self.store.delete(objects)
-            deleted += len(objects)
-            levels.append([e.object_id for e in members if e.is_folder and e.object_id not in seen])
-            seen.update(levels[-1])
+            yield [key for each in files for key in extents.objects_of(each) if claim(key)]
+            levels.append([each for each in members if each.is_folder and claim(each.object_id)])
         for level in reversed(levels):
-            self.store.delete(level)
-            deleted += len(level)
-        return deleted
+            yield [each.object_id for each in level]
 
-    def _members(self, object_id: str) -> list[Entry]:
+    def _batches(self, groups: Iterator[list[str]]) -> Iterator[list[str]]:
+        for keys in groups:
+            for start in range(0, len(keys), _BATCH):
+                self._go_on()
+                yield keys[start : start + _BATCH]
+
+    def _members(self, folder: Entry) -> list[Entry]:
+        self._go_on()
         try:
-            body, _ = self.store.get(object_id, objlayout.MAX_DIRECTORY_BYTES)
+            body, _ = self.store.get(folder.object_id, objlayout.MAX_DIRECTORY_BYTES)
         except NoSuchKey:
             return []
-        return list(self._described(objlayout.decode_directory(object_id, body).entries))
-
-    def _described(self, listed: list[Entry | Dirent]) -> Iterator[Entry]:
-        for each in listed:
+        listing = objlayout.decode_directory(folder.object_id, body)
+        if listing.position < folder.position:
+            # Another server's slow checkpoint can bring a deleted directory back as it once was,
+            # listing what has been moved out or restored since.
+            return []
+        members = []
+        for each in listing.entries:
+            self._go_on()
             with suppress(NoSuchKey):
-                yield each if isinstance(each, Entry) else describe(self.store, each)
+                members.append(each if isinstance(each, Entry) else describe(self.store, each))
+        return members
 
-    def _is_linked(self, object_id: str) -> bool:
-        """Whether another program gave the object a second name, which may still be in use."""
-        if objlayout.is_own_id(object_id):
-            return False
-        try:
-            return self.store.head(object_id).metadata.get("numlinks", "1") not in ("0", "1")
-        except NoSuchKey:
-            return False
+    def _foreign_ids_in_use(self) -> set[str]:
+        """Other programs give one object several names, and only a walk can find the rest."""
+        held: list[Directory] = []
+
+        def load(folder: Entry) -> list[Entry]:
+            self._go_on()
+            directory, members = self.reader.look(lambda v: (v.hold(folder), v.children(folder)))
+            held.append(directory)
+            return members
+
+        def walk(view: View) -> set[str]:
+            return _foreign_ids(_kept(view), lambda level: list(map(view.children, level)))
+
+        # A move could hide an entry from a walk in several steps, so that one only loads.
+        _foreign_ids(self.reader.look(_kept, held), partial(in_parallel, load))
+        return self.reader.look(walk, held)
+
+    def _go_on(self) -> None:
+        if self.is_stopping:
+            raise _Stopped
 
 
-def _forget(transaction: Transaction, name: str) -> None:
-    if transaction.find((name,), TRASH):
-        transaction.put((name,), None, TRASH)
+def _condemned(view: View) -> list[Entry]:
+    return list(filter(trash.is_condemned, trash.bins(view)))
+
+
+def _kept(view: View) -> list[Entry]:
+    """The folders beneath which lies all that can still be read."""
+    return [view.root(), *(each for each in trash.bins(view) if not trash.is_condemned(each))]
+
+
+def _foreign_ids(
+    level: list[Entry], list_each: Callable[[list[Entry]], Sequence[list[Entry]]]
+) -> set[str]:
+    folders, files = {each.object_id for each in level}, set[str]()
+    while level:
+        listings, level = list_each(level), []
+        for entry in (each for members in listings for each in members):
+            if not entry.is_folder:
+                files.update(k for k in extents.objects_of(entry) if not objlayout.is_own_id(k))
+            elif entry.object_id not in folders:
+                folders.add(entry.object_id)
+                level.append(entry)
+    return files | folders

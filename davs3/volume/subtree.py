@@ -7,10 +7,12 @@ from typing import NamedTuple
 from davs3.errors import Damaged, OverLimit
 from davs3.objlayout import Entry
 from davs3.parallel import in_parallel
+from davs3.volume import trash
 from davs3.volume.directory import Directory
 from davs3.volume.guard import UNGUARDED, Guard
 from davs3.volume.paths import Path, show
 from davs3.volume.reader import Reader
+from davs3.volume.trash import Trashed
 from davs3.volume.view import View
 
 
@@ -28,14 +30,18 @@ class Subtree:
     """Each before those that it holds. Empty if `top` is a file."""
 
 
-def shallow(reader: Reader, path: Path, *, guard: Guard = UNGUARDED) -> Subtree:
+def locate(view: View, path: Path | Trashed) -> Entry:
+    return trash.get(view, path) if isinstance(path, Trashed) else view.get(path)
+
+
+def shallow(reader: Reader, path: Path | Trashed, *, guard: Guard = UNGUARDED) -> Subtree:
     """The entry at `path`, without its members."""
     top = reader.look(lambda view: _top(view, path, guard))
     return Subtree(top, [Folder((), top, [])] if top.is_folder else [])
 
 
 def snapshot(
-    reader: Reader, path: Path, limit: float = math.inf, *, guard: Guard = UNGUARDED
+    reader: Reader, path: Path | Trashed, limit: float = math.inf, *, guard: Guard = UNGUARDED
 ) -> Subtree:
     """Everything from `path` down, or `OverLimit` if that is more than `limit` entries.
 
@@ -49,19 +55,20 @@ def snapshot(
         return members
 
     # The walk has to be one step, and would load one directory at a time. So load them first.
-    top = reader.look(lambda view: view.get(path), held)
+    top = reader.look(lambda view: locate(view, path), held)
     level, seen, count = [top] if top.is_folder else [], {top.object_id}, 0
     while level:
         found = [each for members in in_parallel(load, level) for each in members]
         if (count := count + len(found)) > limit:
-            raise OverLimit(f"{show(path)} holds more than {limit:,} files and folders")
+            shown = path.path if isinstance(path, Trashed) else show(path)
+            raise OverLimit(f"{shown} holds more than {limit:,} files and folders")
         level = [each for each in found if each.is_folder and each.object_id not in seen]
         seen.update(each.object_id for each in level)
     return reader.look(lambda view: _walk(view, _top(view, path, guard)), held)
 
 
-def _top(view: View, path: Path, guard: Guard) -> Entry:
-    top = view.get(path)
+def _top(view: View, path: Path | Trashed, guard: Guard) -> Entry:
+    top = locate(view, path)
     guard.check_condition(view)
     return top
 

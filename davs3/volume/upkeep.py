@@ -1,10 +1,15 @@
-"""Chores that a long-running server does now and then, so that no cron job is needed."""
+"""Chores that a long-running server does now and then, so that no cron job is needed.
+
+All are done in rounds, which soon come to be an hour apart. Between rounds, a chore that can tell
+from memory that it is due is done at once, so that an idle server has no need to ask the store.
+"""
 
 import logging
 import threading
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Sequence
 from itertools import chain, repeat
-from typing import Final
+from typing import Final, NamedTuple
 
 from davs3.errors import Davs3Error
 
@@ -14,9 +19,17 @@ _FIRST_WAITS: Final = (60.0, 300.0)
 _WAIT: Final = 3600.0
 
 
+class Chore(NamedTuple):
+    name: str
+    run: Callable[[], object]
+    is_due: Callable[[], bool] = lambda: False
+
+
 class Upkeep:
-    def __init__(self, chores: Mapping[str, Callable[[], object]]) -> None:
+    def __init__(self, chores: Sequence[Chore], glance: float) -> None:
+        """`glance` is the time between two looks at whether a chore is due."""
         self._chores = chores
+        self._glance = glance
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._run, name="davs3-upkeep", daemon=True)
         self._thread.start()
@@ -26,12 +39,21 @@ class Upkeep:
         self._thread.join()
 
     def _run(self) -> None:
+        working = list(self._chores)  # One that has failed waits for the next round.
         for wait in chain(_FIRST_WAITS, repeat(_WAIT)):
-            if self._stopped.wait(wait):
-                return
-            for name, chore in self._chores.items():
-                try:
-                    chore()
-                except Exception as error:
-                    unforeseen = not isinstance(error, Davs3Error)
-                    log.warning("%s failed: %s", name, error, exc_info=unforeseen)
+            next_round = time.monotonic() + wait
+            while time.monotonic() < next_round:
+                if self._stopped.wait(self._glance):
+                    return
+                working = [each for each in working if self._attempt(each, only_if_due=True)]
+            working = [each for each in self._chores if self._attempt(each, only_if_due=False)]
+
+    def _attempt(self, chore: Chore, *, only_if_due: bool) -> bool:
+        try:
+            if not self._stopped.is_set() and (not only_if_due or chore.is_due()):
+                chore.run()
+        except Exception as error:
+            unforeseen = not isinstance(error, Davs3Error)
+            log.warning("%s failed: %s", chore.name, error, exc_info=unforeseen)
+            return False
+        return True

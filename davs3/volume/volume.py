@@ -9,9 +9,9 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Protocol, Self
 
-from davs3.errors import Invalid, IsFolder, NotFolder, OverLimit
+from davs3.errors import Invalid, IsFolder, NotAllowed, NotFolder, NotFound, OverLimit
 from davs3.objlayout import Entry
-from davs3.volume import copying, locking, subtree, tree, writing
+from davs3.volume import copying, locking, restoring, subtree, tree, writing
 from davs3.volume.committer import Operation
 from davs3.volume.engine import DEFAULT_CACHE_SIZE, Engine
 from davs3.volume.guard import UNGUARDED, Guard
@@ -19,6 +19,7 @@ from davs3.volume.locking import Granted
 from davs3.volume.paths import Path, PathLike, path_key, show, to_path
 from davs3.volume.records import Lock
 from davs3.volume.transaction import Transaction
+from davs3.volume.trash import Trashed
 from davs3.volume.tree import Attributes, Written
 from davs3.volume.view import View
 from davs3.volume.writing import Staged
@@ -203,7 +204,7 @@ class Volume:
 
     def copy(
         self,
-        source: PathLike,
+        source: PathLike | Trashed,
         target: PathLike,
         *,
         overwrite: bool = False,
@@ -212,12 +213,16 @@ class Volume:
         guard: Guard = UNGUARDED,
     ) -> Written:
         """Copy a file or folder as it is at one moment. Unless `deep`, a folder comes empty."""
-        old, new, engine = to_path(source), to_path(target), self._engine
+        old = source if isinstance(source, Trashed) else to_path(source)
+        new, engine = to_path(target), self._engine
 
         def check(transaction: Transaction) -> None:
-            size, taken = transaction.get(old).size, transaction.find(new)
+            size, taken = subtree.locate(transaction, old).size, transaction.find(new)
             engine.quota.require_room(transaction, size * deep - (taken.size if taken else 0))
-            tree.check_apart(old, new)
+            if not isinstance(old, Trashed):
+                tree.check_apart(old, new)
+            elif not new:
+                raise NotAllowed("the root cannot be replaced")
             tree.check_target(transaction, new, guard, overwrite=overwrite)
 
         def publish(transaction: Transaction) -> Written:
@@ -233,6 +238,35 @@ class Volume:
         copy.store()
         with engine.data.dropped_if_refused(copy.object_ids):
             return engine.commit(publish)
+
+    def trashed(self, path: PathLike = "/") -> list[Trashed]:
+        """What was deleted or replaced at `path` or beneath it, newest first.
+
+        A deleted folder is one item, but `path` may lead into it.
+        """
+        names = to_path(path)
+        self._engine.refresh()
+        return self._engine.catalog.search(names)
+
+    def restore(
+        self,
+        item: Trashed | PathLike,
+        target: PathLike | None = None,
+        *,
+        overwrite: bool = False,
+        guard: Guard = UNGUARDED,
+    ) -> Written:
+        """Move an item, or the last one that had a path, from the trash to there or to `target`.
+
+        Missing folders above it are made. With `overwrite`, what is in the way goes to the trash.
+        """
+        chosen = item if isinstance(item, Trashed) else self._last_trashed(to_path(item))
+        new, trash = chosen.names if target is None else to_path(target), self._engine.trash
+        written = self._engine.commit(
+            lambda t: restoring.restore(t, trash, chosen, new, guard, overwrite=overwrite)
+        )
+        self._engine.rebuilder.consider(new, written.entry)
+        return written
 
     def set_attributes(
         self, path: PathLike, attributes: Attributes, *, guard: Guard = UNGUARDED
@@ -281,6 +315,12 @@ class Volume:
         return self._engine.look(
             lambda view: view.locks() if names is None else view.locks_on(names)
         )
+
+    def _last_trashed(self, path: Path) -> Trashed:
+        for each in self.trashed(path):
+            if len(each.names) == len(path):
+                return each
+        raise NotFound(f"{show(path)} is not in the trash")
 
     def _stage(
         self, path: Path, content: bytes | Readable, length: int | None, guard: Guard, create: bool

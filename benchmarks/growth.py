@@ -1,33 +1,17 @@
 """Workloads that show how davs3's costs grow with a folder and with a volume."""
 
-import sys
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-import davs3
 from benchmarks.client import check_listing
+from benchmarks.filling import fill_folders
 from benchmarks.results import Sample
 from benchmarks.rig import Rig
 from benchmarks.workloads import put_small_files
 
-FILL_THREADS = 64
-
 
 def fill(rig: Rig, files: int) -> str:
-    """Make a folder through the library and straight into the store, the quickest way there is."""
-    folder = f"/holds-{files}"
-    print(f"  filling {folder}", file=sys.stderr)
-    rig.server.stop()
-    with davs3.Volume.open(f"s3://{rig.server.bucket}", endpoint_url=rig.store_url) as volume:
-        volume.make_folder(folder)
-        pool = ThreadPoolExecutor(FILL_THREADS)
-        try:
-            paths = (f"{folder}/old-{number:06}.txt" for number in range(files))
-            list(pool.map(lambda path: volume.write(path, b"x"), paths))
-        finally:
-            pool.shutdown(cancel_futures=True)
-    rig.server.start()
-    return f"{folder}/"
+    fill_folders(rig, [f"/holds-{files}"], files)
+    return f"/holds-{files}/"
 
 
 def folder_of(rig: Rig, files: int) -> str:

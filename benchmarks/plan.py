@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import partial
 
-from benchmarks import growth, targets, workloads
+from benchmarks import growth, scale, sharing, targets, workloads
 from benchmarks.results import KIB, MIB, Sample
 from benchmarks.rig import Rig
 from benchmarks.servers import DAVS3, JUICEFS, RCLONE, SERVERS
@@ -152,10 +152,38 @@ def growth_rows(files: int) -> list[Row]:
     ]
 
 
+def sharing_rows() -> list[Row]:
+    return [
+        growth_row(
+            f"share-{connections}",
+            f"three servers, each with PUTs on {title}",
+            partial(sharing.saturate, connections=connections),
+            [targets.none_starves(0.15), targets.no_write_over(2)],
+            once=True,
+        )
+        for connections, title in [(1, "one connection"), (8, "eight connections")]
+    ]
+
+
+def scale_rows(files: int) -> list[Row]:
+    steps = [
+        ("start", f"start on {files:,} files in {scale.FOLDERS} folders", scale.start_up),
+        ("list", "list one of those folders, cold", scale.list_one),
+        ("walk", "list them all, cold", scale.list_all),
+        ("fsck", "fsck", scale.fsck),
+    ]
+    return [
+        growth_row(f"scale-{name}", title, partial(run, files=files), once=name in ("walk", "fsck"))
+        for name, title, run in steps
+    ]
+
+
 def sections(large_folder: int) -> list[Section]:
     return [
         Section("compare", "Against the peers", COMPARISON),
         Section("grow", "Growth", growth_rows(large_folder)),
+        Section("share", "Several servers on one volume", sharing_rows()),
+        Section("scale", "A large volume", scale_rows(2 * large_folder)),
     ]
 
 

@@ -28,6 +28,12 @@ def describe(sample: Sample) -> str:
         parts.append(f"first byte {duration(sample.first_byte)}")
     if sample.peak_memory is not None:
         parts.append(f"{sample.peak_memory / MIB:.0f} MiB")
+    if sample.writes is not None:
+        total = sum(sample.writes)
+        shares = " / ".join(f"{each / total:.0%}" for each in sample.writes)
+        parts.append(f"{total:,} writes shared {shares}")
+    if sample.slowest_write is not None:
+        parts.append(f"slowest {duration(sample.slowest_write)}")
     return ", ".join(parts)
 
 
@@ -83,7 +89,10 @@ def markdown(
         " has caught up.",
         f"{NOT_APPLICABLE}: cached rclone answers a write before S3 has it, and the 1 GiB rows"
         " are for davs3 alone, since no peer can write into a file.",
-        f"Each time is the median of {repeat}; slow workloads, DELETE and PUT 1 GiB run once.",
+        f"Each time is the median of {repeat}; slow workloads, DELETE, PUT 1 GiB, the"
+        " three servers and the walks of the large volume run once.",
+        "The folders of the growth and scale rows are directory objects written straight into the"
+        " bucket. Their files are empty and have no data objects, so fsck has none to list.",
         f"The link is simulated: SeaweedFS behind a loopback relay that adds {DELAY * 1000:g} ms"
         f" to each request and caps each connection at {RATE / 1e6:g} MB/s.",
         f"Hardware, shared by the client, the server, the relay and the store: {hardware()}.",

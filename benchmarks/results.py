@@ -21,6 +21,9 @@ class Sample:
     checkpoint_traffic: Traffic | None = None
     first_byte: float | None = None
     peak_memory: int | None = None
+    writes: list[int] | None = None
+    """How many writes each of several servers acknowledged."""
+    slowest_write: float | None = None
 
 
 Results = dict[str, dict[str, list[Sample]]]

@@ -121,3 +121,20 @@ def first_byte_within(share: float) -> Target:
         return Verdict(waited <= share, f"first byte at {waited:.0%}")
 
     return Target(f"streamed: first byte within {share:.0%} of the time", judge)
+
+
+def none_starves(least: float) -> Target:
+    def judge(results: Results, workload: str) -> Verdict:
+        counts = [sample.writes or [0] for sample in results[workload][DAVS3]]
+        smallest = min(min(each) / max(sum(each), 1) for each in counts)
+        return Verdict(smallest >= least, f"smallest share {smallest:.0%}")
+
+    return Target(f"each server ≥ {least:.0%} of the writes", judge)
+
+
+def no_write_over(limit: float) -> Target:
+    def judge(results: Results, workload: str) -> Verdict:
+        slowest = max(sample.slowest_write or 0 for sample in results[workload][DAVS3])
+        return Verdict(0 < slowest <= limit, f"{slowest:.2f} s")
+
+    return Target(f"no write over {limit:g} s", judge)

@@ -2,7 +2,8 @@
 
 Left alone, a busy writer wins every position, since a loser must read before it can try again.
 So a loser writes a fresh value to `davs3/waiting`. A busy writer glances at that object now and
-then, off the commit path, and while it knows of a rival it pauses after every few wins.
+then, off the commit path, and while it knows of a rival it pauses after every few wins. The
+pause that answers a call is longer, since the caller may have many records to read first.
 """
 
 import math
@@ -21,8 +22,9 @@ WAITING: Final = "davs3/waiting"
 
 _WINS_PER_TURN: Final = 3
 _PAUSE_IN_TRIPS: Final = 3.0
+_PAUSE_FOR_CALLER: Final = 8.0
 _RIVAL_REMEMBERED: Final = 2.0
-_GLANCE_EVERY: Final = 0.4
+_GLANCE_EVERY: Final = 0.2
 _CALL_EVERY: Final = 1.0  # Some stores allow one write a second to a key.
 
 
@@ -33,44 +35,43 @@ class Turns:
         self.round_trip = 0.0
         """A running estimate of what a commit takes."""
         self._wins = 0
-        self._losses = 0
-        self._rested = False
+        self._rested = self._owes_turn = False
         self._last_win = self._rival_seen = self._glanced = self._called = -math.inf
         self._seen: str | None = None
 
     def wait(self) -> None:
         """Call before drawing up a record."""
         if self._wins >= _WINS_PER_TURN and self._has_rival():
-            self._pause(since=self._last_win)
-            self._wins, self._rested = 0, True
+            trips = _PAUSE_FOR_CALLER if self._owes_turn else _PAUSE_IN_TRIPS
+            self._pause(trips, since=self._last_win)
+            self._wins, self._rested, self._owes_turn = 0, True, False
 
     def won(self, took: float) -> None:
         now = self._clock.elapsed()
         back_to_back = now - took - self._last_win < _PAUSE_IN_TRIPS * self.round_trip
         self.round_trip += (min(took, 1.0) - self.round_trip) / (4 if self.round_trip else 1)
         self._wins = self._wins + 1 if back_to_back else 1
-        self._losses, self._rested, self._last_win = 0, False, now
+        self._rested, self._last_win = False, now
         if self._wins >= _WINS_PER_TURN and now - self._glanced > _GLANCE_EVERY:
             self._glanced = now
             _in_background(self._glance)
 
     def lost(self) -> None:
         now = self._rival_seen = self._clock.elapsed()
-        self._wins = 0
-        self._losses += 1
+        self._wins, self._owes_turn = 0, False
         if self._rested:
             # We had the last turn. Sit out this one too, so that a third server gets the next.
             self._rested = False
-            self._pause(since=now)
-        elif self._losses >= 2 and now - self._called > _CALL_EVERY:
+            self._pause(_PAUSE_IN_TRIPS, since=now)
+        elif now - self._called > _CALL_EVERY:
             self._called = now
             _in_background(self._call)
 
     def _has_rival(self) -> bool:
         return self._clock.elapsed() - self._rival_seen < _RIVAL_REMEMBERED
 
-    def _pause(self, since: float) -> None:
-        until = since + _PAUSE_IN_TRIPS * self.round_trip * random.uniform(1.0, 1.3)
+    def _pause(self, trips: float, *, since: float) -> None:
+        until = since + trips * self.round_trip * random.uniform(1.0, 1.3)
         self._clock.sleep(max(0.0, until - self._clock.elapsed()))
 
     def _call(self) -> None:
@@ -81,6 +82,8 @@ class Turns:
         # The object outlives its writer. With no earlier value to compare, its date must tell.
         is_leftover = self._seen is None and self._clock.now() - info.modified > _RIVAL_REMEMBERED
         if info.etag != self._seen and not is_leftover:
+            # A rival that we know of already is taking its turns.
+            self._owes_turn = not self._has_rival()
             self._rival_seen = self._clock.elapsed()
         self._seen = info.etag
 

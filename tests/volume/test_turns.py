@@ -1,0 +1,18 @@
+from davs3.volume.turns import WAITING, Turns
+from tests.content.rig import eventually
+from tests.volume.test_commit import win
+
+
+def test_one_lost_position_is_enough_to_call(rig):
+    Turns(rig.bucket, rig.clock).lost()
+    eventually(lambda: rig.keys(WAITING))
+    assert rig.keys(WAITING) == [WAITING]
+
+
+def test_a_newcomer_gets_a_longer_pause_than_a_rival_that_is_taking_turns(rig):
+    busy = Turns(rig.bucket, rig.clock)
+    rig.bucket.put(WAITING, b"a call")
+    assert win(rig, busy, 3) == 0
+    eventually(lambda: busy._seen)
+    first, later = win(rig, busy, 1), win(rig, busy, 3)
+    assert first > 1.5 * later > 0

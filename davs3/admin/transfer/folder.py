@@ -1,0 +1,181 @@
+"""A local folder, as one side of a transfer.
+
+Each name is opened within its parent, and never through a symbolic link. So nothing outside the
+folder is read or written, and a path may be longer than the system takes at once.
+"""
+
+import hashlib
+import os
+import stat
+import tempfile
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Final
+
+from davs3.admin.transfer.side import (
+    BLOCK,
+    Blocks,
+    Changed,
+    Item,
+    Problem,
+    Side,
+    depth_first,
+    require_same,
+)
+from davs3.errors import Exists, Invalid, SetupError
+from davs3.volume.paths import Path, show
+
+_AS_FOLDER: Final = os.O_RDONLY | os.O_DIRECTORY
+_DRAFT_PREFIX: Final = ".davs3-"
+_DRAFT_SUFFIX: Final = ".part"
+_LATEST: Final = 253_402_300_799
+"""The end of the year 9999, after which HTTP has no dates."""
+
+
+class FolderSide(Side):
+    def __init__(self, top: str) -> None:
+        self._top = top
+        self._ignores_case = False
+
+    def walk(self) -> Iterator[Item | Problem]:
+        with self._fatal("read"):
+            yield from depth_first(Item((), is_folder=True), self._members)
+
+    def read(self, item: Item) -> Blocks:
+        with self._opened(item.path[:-1]) as parent:
+            # Without O_NONBLOCK, a pipe that has taken the file's place would hang us.
+            flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+            descriptor = os.open(_on_disk(item.path[-1]), flags, dir_fd=parent)
+        try:
+            require_same(_item(item.path, os.fstat(descriptor)), item, "source")
+            while block := os.read(descriptor, BLOCK):
+                yield block
+            require_same(_item(item.path, os.fstat(descriptor)), item, "source")
+        finally:
+            os.close(descriptor)
+
+    def prepare(self) -> None:
+        with self._fatal("write to"):
+            os.makedirs(self._top, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=self._top, prefix=_DRAFT_PREFIX) as probe:
+                shouted = os.path.basename(probe.name).upper()
+                self._ignores_case = os.path.lexists(os.path.join(self._top, shouted))
+
+    def identify(self, path: Path) -> str:
+        name = path[-1]
+        if name in ("", ".", "..") or "/" in name or "\0" in name:
+            raise Invalid(f"{name!r} cannot be a name")
+        if name.startswith(_DRAFT_PREFIX) and name.endswith(_DRAFT_SUFFIX):
+            raise Invalid("an export uses such names for the files that it has not finished")
+        return unicodedata.normalize("NFD", name.casefold() if self._ignores_case else name)
+
+    def find(self, path: Path) -> Item | None:
+        with suppress(FileNotFoundError), self._opened(path[:-1]) as parent:
+            return _find(parent, path)
+        return None
+
+    def write(self, item: Item, old: Item | None, blocks: Blocks) -> None:
+        name = _on_disk(item.path[-1])
+        # Named after the file, so that the next run clears what a killed one left.
+        draft = f"{_DRAFT_PREFIX}{hashlib.sha256(name).hexdigest()[:32]}{_DRAFT_SUFFIX}"
+        with self._opened(item.path[:-1], create=True) as parent:
+            with suppress(FileNotFoundError):
+                os.unlink(draft, dir_fd=parent)
+            flags, mode = os.O_WRONLY | os.O_CREAT | os.O_EXCL, item.mode & 0o777 | stat.S_IRUSR
+            descriptor = os.open(draft, flags, mode, dir_fd=parent)
+            try:
+                _fill(descriptor, item, blocks)
+                if not os.path.samestat(os.fstat(descriptor), os.lstat(draft, dir_fd=parent)):
+                    raise Changed("target")  # The draft is now that of another export.
+                require_same(_find(parent, item.path), old, "target")
+                os.rename(draft, name, src_dir_fd=parent, dst_dir_fd=parent)
+            except BaseException:
+                with suppress(OSError):
+                    os.unlink(draft, dir_fd=parent)
+                raise
+            finally:
+                os.close(descriptor)
+            os.fsync(parent)
+
+    def make_folder(self, item: Item) -> None:
+        with self._opened(item.path, create=True):
+            pass
+
+    def date_folder(self, path: Path, modified: int) -> None:
+        with self._opened(path) as folder:
+            if int(os.fstat(folder).st_mtime) != modified:
+                os.utime(folder, (modified, modified))
+
+    def _members(self, folder: Item) -> list[Item | Problem]:
+        members: list[Item | Problem] = []
+        with self._opened(folder.path) as descriptor:
+            for raw in sorted(map(os.fsencode, os.listdir(descriptor))):
+                path = (*folder.path, raw.decode(errors="surrogateescape"))
+                try:
+                    members.append(_item(path, os.lstat(raw, dir_fd=descriptor)))
+                except (Invalid, OSError) as error:
+                    members.append(Problem.of(path, error))
+        return members
+
+    @contextmanager
+    def _opened(self, path: Path, *, create: bool = False) -> Iterator[int]:
+        descriptor = os.open(self._top, _AS_FOLDER)
+        try:
+            for depth, name in enumerate(map(_on_disk, path), 1):
+                if create:
+                    with suppress(FileExistsError):
+                        os.mkdir(name, dir_fd=descriptor)
+                        os.fsync(descriptor)
+                try:
+                    inner = os.open(name, _AS_FOLDER | os.O_NOFOLLOW, dir_fd=descriptor)
+                except NotADirectoryError:
+                    raise Exists(f"{show(path[:depth])} is a file or a link") from None
+                os.close(descriptor)
+                descriptor = inner
+            yield descriptor
+        finally:
+            os.close(descriptor)
+
+    @contextmanager
+    def _fatal(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise SetupError(f"cannot {verb} the folder {self._top}: {error.strerror}") from error
+
+
+def _on_disk(name: str) -> bytes:
+    """Names are UTF-8, whatever the locale says."""
+    return name.encode(errors="surrogateescape")
+
+
+def _find(parent: int, path: Path) -> Item | None:
+    try:
+        return _item(path, os.lstat(_on_disk(path[-1]), dir_fd=parent))
+    except FileNotFoundError:
+        return None
+
+
+def _item(path: Path, status: os.stat_result) -> Item:
+    is_folder = stat.S_ISDIR(status.st_mode)
+    if not (is_folder or stat.S_ISREG(status.st_mode)):
+        kind = "symbolic link" if stat.S_ISLNK(status.st_mode) else "device, pipe or socket"
+        raise Invalid(f"the local file is a {kind}")
+    modified = min(status.st_mtime_ns // 10**9, _LATEST)
+    version = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    return Item(path, is_folder, status.st_size, modified, status.st_mode & 0o777, version)
+
+
+def _fill(descriptor: int, item: Item, blocks: Blocks) -> None:
+    """Write a file durably, with holes for its runs of zeros."""
+    with open(descriptor, "wb", closefd=False) as file:
+        for block in blocks:
+            if block == bytes(len(block)):
+                file.seek(len(block), os.SEEK_CUR)
+            else:
+                file.write(block)
+        file.truncate()
+    if item.modified is not None:
+        os.utime(descriptor, (item.modified, item.modified))
+    os.fsync(descriptor)

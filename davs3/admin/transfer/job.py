@@ -1,0 +1,209 @@
+"""Copying what one side has and the other lacks. It keeps no state: the target is its record."""
+
+import errno
+import hashlib
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import partial
+from itertools import chain
+from typing import Final
+
+from davs3.admin.progress import Progress
+from davs3.admin.transfer.side import PASSED_OVER, Blocks, Changed, Item, Problem, Side
+from davs3.errors import Exists, Invalid, IsFolder, NoSpace, Unavailable
+from davs3.store import Metadata
+from davs3.volume.data import INLINE_LIMIT
+from davs3.volume.paths import Path, is_within
+
+DEFAULT_WORKERS: Final = 16
+
+CrossCopy = Callable[[str, int, str | None, str, Metadata], bool]
+"""Copies the source's key, of this size and ETag, to the target's key, or returns False."""
+
+
+class Replace(StrEnum):
+    """Which files of the target give way to one that differs."""
+
+    NEVER = "never"
+    OLDER = "older"
+    ALWAYS = "always"
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    replace: Replace = Replace.NEVER
+    checksum: bool = False
+    """Whether files of one size are compared by their bytes, and not by their dates."""
+    workers: int = DEFAULT_WORKERS
+
+
+@dataclass(slots=True)
+class Summary:
+    transferred: int = 0
+    bytes: int = 0
+    copied_in_store: int = 0
+    replaced: int = 0
+    unchanged: int = 0
+    folders: int = 0
+    problems: list[Problem] = field(default_factory=list)
+
+
+class Job:
+    def __init__(
+        self,
+        source: Side,
+        target: Side,
+        rules: Rules,
+        progress: Progress,
+        cross_copy: CrossCopy | None = None,
+    ) -> None:
+        self._source = source
+        self._target = target
+        self._rules = rules
+        self._progress = progress
+        self._cross_copy = cross_copy
+        self._summary = Summary()
+        self._counting = threading.Lock()
+        self._dates: list[tuple[Path, int]] = []
+        self._stopping = threading.Event()
+
+    def run(self) -> Summary:
+        found = self._source.walk()
+        first = next(found, None)  # A mistyped source must not leave an empty target behind.
+        self._target.prepare()
+        self._progress.begin("Transferring")
+        items = self._admitted(chain([first] if first else [], found))
+        self._run_all((item.path, partial(self._transfer, item)) for item in items)
+        self._progress.begin("Dating folders", len(self._dates))
+        date = self._target.date_folder
+        self._run_all((path, partial(date, path, modified)) for path, modified in self._dates)
+        self._summary.problems.sort()
+        return self._summary
+
+    def _admitted(self, found: Iterable[Item | Problem]) -> Iterator[Item]:
+        """Those whose names the target can hold, and tell from their neighbours'."""
+        levels: list[dict[str, str]] = []
+        refused: Path | None = None
+        for item in found:
+            if refused and len(item.path) > len(refused) and is_within(item.path, refused):
+                continue
+            if isinstance(item, Problem):
+                self._summary.problems.append(item)
+                continue
+            depth = len(item.path)
+            levels[depth:] = [] if len(levels) >= depth else [{}]
+            try:
+                identity = self._target.identify(item.path)
+                if (twin := levels[-1].get(identity)) is not None:
+                    raise Invalid(f"the target cannot hold this name beside {twin!a}")
+            except Invalid as error:
+                rest = "; all that it holds was left out" * item.is_folder
+                self._summary.problems.append(Problem(item.path, f"{error}{rest}"))
+                refused = item.path
+            else:
+                levels[-1][identity] = item.path[-1]
+                yield item
+
+    def _run_all(self, steps: Iterable[tuple[Path, Callable[[], None]]]) -> None:
+        """In any order, so that a large file holds up no others."""
+
+        def run(path: Path, step: Callable[[], None]) -> None:
+            with self._passing_over(path):
+                step()
+            self._progress.advance()
+
+        running: set[Future[None]] = set()
+
+        def wait_for_one() -> None:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                running.remove(future)
+                future.result()
+
+        with ThreadPoolExecutor(self._rules.workers, thread_name_prefix="davs3-transfer") as pool:
+            try:
+                for path, step in steps:
+                    if len(running) >= self._rules.workers:
+                        wait_for_one()
+                    running.add(pool.submit(run, path, step))
+                while running:
+                    wait_for_one()
+            except BaseException:
+                self._stopping.set()
+                raise
+
+    @contextmanager
+    def _passing_over(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except PASSED_OVER as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise NoSpace("the target is full; make room, and run this again") from error
+            self._summary.problems.append(Problem.of(path, error))
+
+    def _transfer(self, listed: Item) -> None:
+        item, summary = self._source.describe(listed), self._summary
+        if item.is_folder:
+            self._target.make_folder(item)
+            with self._counting:
+                summary.folders += 1
+                if item.modified is not None:
+                    self._dates.append((item.path, item.modified))
+            return
+        old = self._target.find(item.path)
+        if old and self._are_alike(item, old):
+            with self._counting:
+                summary.unchanged += 1
+            return
+        if old:
+            self._require_replaceable(item, old)
+        in_store = self._copy_in_store(item, old)
+        if not in_store:
+            with closing(self._read(self._source, item)) as blocks:
+                self._target.write(item, old, blocks)
+        with self._counting:
+            summary.transferred += 1
+            summary.bytes += item.size
+            summary.copied_in_store += in_store
+            summary.replaced += old is not None
+
+    def _are_alike(self, item: Item, old: Item) -> bool:
+        if old.is_folder:
+            raise IsFolder("the target has a folder of this name")
+        if item.size == old.size and self._rules.checksum:
+            return self._digest(self._source, item) == self._digest(self._target, old)
+        return (item.size, item.modified) == (old.size, old.modified)
+
+    def _require_replaceable(self, item: Item, old: Item) -> None:
+        is_older = (old.modified or 0) < (item.modified or 0)
+        needed = Replace.OLDER if is_older else Replace.ALWAYS
+        if self._rules.replace not in (needed, Replace.ALWAYS):
+            age = "is older" if is_older else "is not older"
+            raise Exists(f"the target's file differs and {age}; --replace {needed} replaces it")
+
+    def _copy_in_store(self, item: Item, old: Item | None) -> bool:
+        # A small file takes fewer requests to stream, and may have no object of its own yet.
+        if self._cross_copy is None or item.key is None or item.size <= INLINE_LIMIT:
+            return False
+        etag = None if item.entry else item.version  # A volume's objects never change.
+        return self._target.copy(item, old, partial(self._cross_copy, item.key, item.size, etag))
+
+    def _read(self, side: Side, item: Item) -> Blocks:
+        size = 0
+        with closing(side.read(item)) as blocks:
+            for block in blocks:
+                if self._stopping.is_set():
+                    raise Unavailable("the transfer is stopping")
+                size += len(block)
+                yield block
+        if size != item.size:
+            raise Changed("file")
+
+    def _digest(self, side: Side, item: Item) -> bytes:
+        digest = hashlib.sha256()
+        for block in self._read(side, item):
+            digest.update(block)
+        return digest.digest()

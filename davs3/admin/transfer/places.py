@@ -1,0 +1,95 @@
+"""The two ends of a transfer as a person names them: opening them, and keeping them apart."""
+
+import os
+import pathlib
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import NamedTuple
+
+from davs3.admin.transfer.folder import FolderSide
+from davs3.admin.transfer.job import CrossCopy
+from davs3.admin.transfer.prefix import PrefixSide
+from davs3.admin.transfer.side import Side
+from davs3.errors import SetupError
+from davs3.store import NoSuchKey, open_store
+from davs3.volume.opening import FORMAT
+
+
+class Place(NamedTuple):
+    location: str
+    endpoint_url: str | None = None
+
+    @property
+    def is_s3(self) -> bool:
+        return self.location[:5].lower() == "s3://"
+
+    @property
+    def names(self) -> list[str]:
+        """The bucket, and then the parts of the prefix."""
+        return [name for name in self.location[5:].split("/") if name]
+
+    @property
+    def folder(self) -> pathlib.Path:
+        return pathlib.Path(os.path.realpath(os.path.expanduser(self.location)))
+
+
+def open_side(place: Place) -> closing[Side]:
+    if place.is_s3:
+        return closing(PrefixSide(open_store(*place)))
+    if not place.location or re.match(r"[a-z][a-z0-9+.-]*://|s3:", place.location, re.IGNORECASE):
+        raise SetupError(f"{place.location!r} is neither s3://bucket[/prefix] nor a folder's path")
+    return closing(FolderSide(str(place.folder)))
+
+
+@contextmanager
+def cross_copy(source: Place, target: Place) -> Iterator[CrossCopy | None]:
+    """A way to copy inside the store, if one store holds both."""
+    if not (source.is_s3 and target.is_s3 and source.endpoint_url == target.endpoint_url):
+        yield None
+        return
+    # Imported here so that a local transfer does not wait for boto3.
+    from davs3.store.s3.crosscopy import CrossCopier
+
+    with closing(CrossCopier(source.location, target.location, source.endpoint_url)) as copier:
+        yield copier.copy
+
+
+def require_apart(volume: Place, other: Place) -> None:
+    if volume.is_s3 != other.is_s3:
+        return
+    if _prefixes_overlap(volume, other) if volume.is_s3 else _folders_overlap(volume, other):
+        raise SetupError(
+            f"{other.location} overlaps the volume {volume.location}; "
+            "use a folder or prefix that neither holds it nor lies in it"
+        )
+
+
+def _folders_overlap(one: Place, other: Place) -> bool:
+    return _lies_in(one.folder, other.folder) or _lies_in(other.folder, one.folder)
+
+
+def _lies_in(inner: pathlib.Path, outer: pathlib.Path) -> bool:
+    # A second mount, or a disk that ignores case, gives one folder several real paths.
+    existing = filter(os.path.exists, (inner, *inner.parents))
+    return inner.is_relative_to(outer) or (
+        os.path.exists(outer) and any(map(outer.samefile, existing))
+    )
+
+
+def _prefixes_overlap(volume: Place, other: Place) -> bool:
+    if any(ours != theirs for ours, theirs in zip(volume.names, other.names, strict=False)):
+        return False
+    if volume.endpoint_url == other.endpoint_url:
+        return True
+    # Two URLs may lead to one store, and then both show the volume's id.
+    format_there = _format_at(Place(volume.location, other.endpoint_url))
+    return format_there is not None and format_there == _format_at(volume)
+
+
+def _format_at(place: Place) -> bytes | None:
+    with closing(open_store(*place)) as store:
+        try:
+            return store.get(FORMAT, 1 << 16)[0]
+        except NoSuchKey:
+            return None

@@ -1,0 +1,146 @@
+"""An ordinary S3 prefix, whose keys are paths, as one side of a transfer.
+
+Dates and modes are in the metadata that rclone uses. An empty folder is a key that ends in a slash.
+"""
+
+import math
+import re
+import stat
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from typing import Final
+
+from davs3.admin.transfer.side import (
+    BLOCK,
+    Blocks,
+    Changed,
+    CopyTo,
+    Item,
+    Problem,
+    Side,
+    reader_of,
+    require_same,
+)
+from davs3.content.sizing import equal_part_size
+from davs3.errors import Invalid, SetupError
+from davs3.objlayout import FILE_MODE
+from davs3.store import Metadata, NoSuchKey, ObjectInfo, Store
+from davs3.volume.paths import Path
+
+MAX_KEY_BYTES: Final = 1024
+
+
+class PrefixSide(Side):
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def walk(self) -> Iterator[Item | Problem]:
+        current: Path | None = None
+        for info in self._store.scan():
+            path = tuple(info.key.split("/"))
+            for depth in range(1, len(path)):
+                if path[:depth] != (current or ())[:depth]:
+                    is_marker = path[depth:] == ("",)
+                    yield Item(path[:depth], is_folder=True, key=info.key if is_marker else None)
+            current = path[:-1]
+            if path[-1]:
+                yield _item(path, info)
+            elif info.size:
+                yield Problem(path, "the key ends in a slash, but its object holds bytes")
+        if current is None:
+            raise SetupError(f"{self._store.location} holds nothing; check the prefix")
+
+    def describe(self, item: Item) -> Item:
+        if item.key is None:
+            return item
+        info = self._store.head(item.key)
+        if item.is_folder:
+            return replace(item, modified=_stated_date(info.metadata))
+        return _item(item.path, info)
+
+    def read(self, item: Item) -> Blocks:
+        with self._store.open(_key(item.path)) as download:
+            if (download.info.etag, download.info.size) != (item.version, item.size):
+                raise Changed("source")
+            while block := download.read(BLOCK):
+                yield block
+
+    def prepare(self) -> None:
+        next(self._store.scan(), None)  # A wrong bucket fails here, and not once for each file.
+
+    def identify(self, path: Path) -> str:
+        if path[-1] in ("", ".", "..") or "/" in path[-1]:
+            raise Invalid(f"{path[-1]!r} cannot be a name")
+        _, _, whole = f"{self._store.location}/{_key(path)}".removeprefix("s3://").partition("/")
+        if len(whole.encode()) > MAX_KEY_BYTES:
+            raise Invalid(f"a key can be at most {MAX_KEY_BYTES} bytes long")
+        return path[-1]
+
+    def find(self, path: Path) -> Item | None:
+        try:
+            return _item(path, self._store.head(_key(path)))
+        except NoSuchKey:
+            return None
+
+    def write(self, item: Item, old: Item | None, blocks: Blocks) -> None:
+        key, read, part_size = _key(item.path), reader_of(blocks), equal_part_size(item.size)
+        if item.size <= part_size:
+            body = b"".join(blocks)
+            require_same(self.find(item.path), old, "target")
+            self._store.put(key, body, _metadata(item))
+            return
+        upload, numbers = self._store.begin_upload(key, _metadata(item)), count(1)
+        try:
+            while part := read(part_size):
+                upload.put_part(next(numbers), part)
+            require_same(self.find(item.path), old, "target")
+            upload.complete()
+        except BaseException:
+            upload.abort()
+            raise
+
+    def copy(self, item: Item, old: Item | None, copy_to: CopyTo) -> bool:
+        return copy_to(_key(item.path), _metadata(item))
+
+    def make_folder(self, item: Item) -> None:
+        marker = (*item.path, "")
+        if item.is_empty and not next(self._store.scan(_key(marker)), None):
+            self._store.put(_key(marker), b"", {"mtime": str(item.modified)})
+
+    def date_folder(self, path: Path, modified: int) -> None:
+        """Only an empty folder has an object, which got its date when it was made."""
+
+    def close(self) -> None:
+        self._store.close()
+
+
+def _key(path: Path) -> str:
+    return "/".join(path)
+
+
+def _item(path: Path, info: ObjectInfo) -> Item:
+    stated = _stated_date(info.metadata)
+    modified = int(info.modified) if stated is None else stated
+    return Item(path, False, info.size, modified, _stated_mode(info.metadata), info.etag, info.key)
+
+
+def _metadata(item: Item) -> Metadata:
+    return {"mtime": str(item.modified), "mode": f"{stat.S_IFREG | item.mode & 0o777:o}"}
+
+
+def _stated_date(metadata: Metadata) -> int | None:
+    text = metadata.get("mtime", "")
+    if found := re.fullmatch(r"(-?[0-9]{1,10})(\.[0-9]+)?", text):
+        # A float would round the last nanoseconds of a second up into the next.
+        return math.floor(float(text)) if text.startswith("-") else int(found[1])
+    return None
+
+
+def _stated_mode(metadata: Metadata) -> int:
+    text = metadata.get("mode", "")
+    if re.fullmatch(r"(0?10)?[0-7]{3,4}", text):
+        return int(text, 8) & 0o777
+    if re.fullmatch(r"3[0-9]{4}", text):  # A regular file's whole mode, in decimal.
+        return int(text) & 0o777
+    return FILE_MODE

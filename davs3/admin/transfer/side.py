@@ -1,0 +1,146 @@
+"""What a transfer needs of the place that it reads, and of the one that it writes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from typing import Final, NamedTuple
+
+from davs3.errors import Damaged, Refused, SetupError
+from davs3.objlayout import FILE_MODE, Entry
+from davs3.store import Metadata, NoSuchKey
+from davs3.volume.paths import Path
+
+BLOCK: Final = 1 << 20
+
+PASSED_OVER: Final = (Refused, Damaged, NoSuchKey, SetupError, OSError)
+"""Failures that concern one file or folder. Any other ends the transfer."""
+
+Blocks = Generator[bytes, None, None]
+"""A file's bytes. In place of ending, it raises if they are not those of the item."""
+
+CopyTo = Callable[[str, Metadata], bool]
+"""Has the store copy a file to this key, and says whether it did."""
+
+
+class Changed(Refused):
+    """Someone else wrote to the file during its transfer."""
+
+    def __init__(self, role: str) -> None:
+        super().__init__(f"the {role} changed during the transfer; run it again")
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    """A file or folder, by its path from the top of the transfer."""
+
+    path: Path
+    is_folder: bool = False
+    size: int = 0
+    modified: int | None = None
+    mode: int = FILE_MODE
+    version: str = ""
+    """Changes when the file does. It means something only to the side that gave it."""
+    key: str | None = None
+    """The object that is this file byte for byte, if there is one."""
+    entry: Entry | None = None
+    """Of an item in a volume."""
+    is_empty: bool = False
+    """True of a folder that is known to hold nothing."""
+
+
+class Problem(NamedTuple):
+    path: Path
+    reason: str
+
+    @classmethod
+    def of(cls, path: Path, error: Exception) -> "Problem":
+        return cls(path, (isinstance(error, OSError) and error.strerror) or str(error))
+
+
+class Side(ABC):
+    """A tree of files. All but `walk` may be called from several threads."""
+
+    @abstractmethod
+    def walk(self) -> Iterator[Item | Problem]:
+        """Everything beneath the top, depth first, each folder before what it holds."""
+
+    def describe(self, item: Item) -> Item:
+        """Fill in what `walk` could not learn without a request."""
+        return item
+
+    @abstractmethod
+    def read(self, item: Item) -> Blocks: ...
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Get ready to be written."""
+
+    @abstractmethod
+    def identify(self, path: Path) -> str:
+        """What all names that mean the same here as the path's last have in common.
+
+        Raises `Invalid` if the path cannot be written.
+        """
+
+    @abstractmethod
+    def find(self, path: Path) -> Item | None: ...
+
+    @abstractmethod
+    def write(self, item: Item, old: Item | None, blocks: Blocks) -> None:
+        """Make the file appear whole, and any folders above it, if `old` is still what is there."""
+
+    def copy(self, item: Item, old: Item | None, copy_to: CopyTo) -> bool:
+        """Like `write`, inside the store. False if the bytes have to be streamed after all."""
+        return False
+
+    @abstractmethod
+    def make_folder(self, item: Item) -> None:
+        """It may exist already, and those above it may not."""
+
+    @abstractmethod
+    def date_folder(self, path: Path, modified: int) -> None:
+        """Called once all that the folder holds has been written."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release connections."""
+
+
+Members = Callable[[Item], list[Item | Problem]]
+
+
+def depth_first(top: Item, members: Members) -> Iterator[Item | Problem]:
+    """A walk that holds only the listings of the folders above the one it is in."""
+    levels = [iter(members(top))]
+    while levels:
+        found = next(levels[-1], None)
+        if found is None:
+            levels.pop()
+        elif isinstance(found, Item) and found.is_folder:
+            try:
+                held = members(found)
+            except PASSED_OVER as error:
+                yield Problem.of(found.path, error)
+            else:
+                yield Item(found.path, True, modified=found.modified, is_empty=not held)
+                levels.append(iter(held))
+        else:
+            yield found
+
+
+def require_same(found: Item | None, expected: Item | None, role: str) -> None:
+    if (found and found.version) != (expected and expected.version):
+        raise Changed(role)
+
+
+def reader_of(blocks: Iterator[bytes]) -> Callable[[int], bytes]:
+    """A function that gives as many bytes as it is asked for, and fewer only at the end."""
+    waiting = bytearray()
+
+    def read(size: int) -> bytes:
+        while len(waiting) < size and (block := next(blocks, None)) is not None:
+            waiting.extend(block)
+        taken = bytes(waiting[:size])
+        del waiting[:size]
+        return taken
+
+    return read

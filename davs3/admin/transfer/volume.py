@@ -1,0 +1,137 @@
+"""A folder of a volume, as one side of a transfer."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+
+from davs3.admin.transfer.side import (
+    Blocks,
+    CopyTo,
+    Item,
+    Problem,
+    Side,
+    depth_first,
+    reader_of,
+    require_same,
+)
+from davs3.errors import Damaged, NotFolder
+from davs3.objlayout import Entry, new_entry, new_id
+from davs3.volume import Volume, tree, writing
+from davs3.volume.engine import Engine
+from davs3.volume.guard import UNGUARDED
+from davs3.volume.paths import Path, name_key, show, to_path
+from davs3.volume.transaction import Transaction
+from davs3.volume.writing import Staged
+
+log = logging.getLogger(__name__)
+
+
+class VolumeSide(Side):
+    def __init__(self, engine: Engine, top: Path) -> None:
+        self._engine = engine
+        self._volume = Volume(engine)
+        self._top = top
+
+    def walk(self) -> Iterator[Item | Problem]:
+        top = self._volume.stat(self._top)
+        if not top.is_folder:
+            raise NotFolder(f"{show(self._top)} is a file; name the folder that holds it")
+        above: list[str] = []
+
+        def members(item: Item) -> list[Item | Problem]:
+            folder = _entry_of(item)
+            del above[len(item.path) :]
+            if folder.object_id in above:
+                raise Damaged(f"directory object {folder.object_id} holds itself")
+            above.append(folder.object_id)
+            entries = self._engine.look(lambda view: view.children(folder))
+            return [_item((*item.path, e.name), e) for e in sorted(entries, key=lambda e: e.name)]
+
+        yield from depth_first(_item((), top), members)
+        now = self._engine.look(lambda view: view.find(self._top))
+        if now is None or now.etag != top.etag:
+            log.warning("%s changed during the export; another run catches up", show(self._top))
+
+    def read(self, item: Item) -> Blocks:
+        entry, digest = _entry_of(item), hashlib.sha1(usedforsecurity=False)
+        with closing(self._volume.stream(entry)) as blocks:
+            for block in blocks:
+                digest.update(block)
+                yield block
+        if entry.sha1 and entry.sha1 != digest.hexdigest():
+            raise Damaged(f"data object {entry.object_id} does not match its SHA-1")
+
+    def prepare(self) -> None:
+        self._volume.make_folder(self._top, parents=True)
+
+    def identify(self, path: Path) -> str:
+        return name_key(self._whole(path)[-1])
+
+    def find(self, path: Path) -> Item | None:
+        # What is stale here is caught by the commit; `prepare` took in all earlier writes.
+        whole = self._whole(path)
+        entry = self._engine.reader.look(lambda view: view.find(whole))
+        return _item(path, entry) if entry else None
+
+    def write(self, item: Item, old: Item | None, blocks: Blocks) -> None:
+        self._engine.rehearse(lambda transaction: self._make_way(transaction, item, old))
+        staged = self._engine.stage(reader_of(blocks), item.size, old.entry if old else None)
+        self._commit(item, old, staged)
+
+    def copy(self, item: Item, old: Item | None, copy_to: CopyTo) -> bool:
+        engine = self._engine
+        engine.rehearse(lambda transaction: self._make_way(transaction, item, old))
+        object_id, began = new_id(), engine.clock.now()
+        entry = new_entry("", _entry_of(old).file_id if old else object_id, int(began))
+        if not copy_to(object_id, engine.data.metadata(entry, item.size)):
+            engine.data.drop([object_id])
+            return False
+        self._commit(item, old, Staged(object_id, item.size, "", began))
+        return True
+
+    def make_folder(self, item: Item) -> None:
+        found = self.find(item.path)
+        if not (found and found.is_folder):
+            self._volume.make_folder(self._whole(item.path), parents=True)
+
+    def date_folder(self, path: Path, modified: int) -> None:
+        if (found := self.find(path)) and found.is_folder and found.modified != modified:
+            self._volume.set_attributes(self._whole(path), tree.Attributes(modified=modified))
+
+    def _whole(self, path: Path) -> Path:
+        return to_path(self._top + path)
+
+    def _make_way(self, transaction: Transaction, item: Item, old: Item | None) -> None:
+        path = self._whole(item.path)
+        tree.make_folders(transaction, path[:-1], UNGUARDED)
+        found = writing.check_writable(transaction, path, UNGUARDED)
+        require_same(_item(item.path, found) if found else None, old, "target")
+
+    def _commit(self, item: Item, old: Item | None, staged: Staged) -> None:
+        engine, path = self._engine, self._whole(item.path)
+
+        def publish(transaction: Transaction) -> None:
+            self._make_way(transaction, item, old)
+            entry, _ = writing.replace_content(
+                transaction, engine.trash, path, staged, UNGUARDED, modified=item.modified
+            )
+            # In the same commit, since a later run would take the file for done.
+            entry = replace(entry, mode=item.mode, sha1=staged.sha1 or None)
+            transaction.put(path, entry, quiet=True)
+
+        with engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
+            engine.commit(publish, rehearsed=True)
+
+
+def _item(path: Path, entry: Entry) -> Item:
+    key = entry.object_id if entry.extents is None else None
+    return Item(
+        path, entry.is_folder, entry.size, entry.modified, entry.mode, entry.etag, key, entry
+    )
+
+
+def _entry_of(item: Item) -> Entry:
+    assert item.entry is not None
+    return item.entry

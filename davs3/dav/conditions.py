@@ -23,8 +23,11 @@ _GUARDING: Final = (
 _ETAG = re.compile(r'(W/)?("[^"]*"|[^\s,]+)')
 
 
-def guard_for(request: Request, *also: Target) -> Guard:
-    """The request's conditions and lock tokens. `also` is what else it changes."""
+def guard_for(request: Request, *also: Target, subject: Entry | None = None) -> Guard:
+    """The request's conditions and lock tokens.
+
+    `also` is what else it changes, and `subject` what its URL names, if that is not in the tree.
+    """
     if request.environ.keys().isdisjoint(_GUARDING):
         return Guard(request.user)
     target = request.target
@@ -38,10 +41,20 @@ def guard_for(request: Request, *also: Target) -> Guard:
         tokens.add(token.strip("<> "))
     touched = [target.path, *(each.path for each in also)]
 
+    def find(view: View, about: Target | None) -> Entry | None:
+        if subject and about and about.path == target.path:
+            return subject
+        return view.find(about.path) if about else None
+
+    def holds(view: View, about: Target | None, condition: Condition, untagged: bool) -> bool:
+        if condition.etag:
+            return matches(condition.etag, find(view, about), weak=True) != condition.negated
+        return _token_holds(view, about, condition, touched if untagged else ())
+
     def judge(view: View) -> None:
-        _judge_validators(request, view.find(target.path))
+        _judge_validators(request, find(view, target))
         if alternatives and not any(
-            all(_holds(view, about, c, touched if untagged else ()) for c in conditions)
+            all(holds(view, about, c, untagged) for c in conditions)
             for about, untagged, conditions in alternatives
         ):
             raise ConditionFailed("no condition in the If header holds")
@@ -67,11 +80,11 @@ def _is_modified_after(entry: Entry, date: int) -> bool:
     return entry.modified > date or entry.prior_modified == date != entry.modified
 
 
-def _holds(view: View, about: Target | None, condition: Condition, touched: Sequence[Path]) -> bool:
+def _token_holds(
+    view: View, about: Target | None, condition: Condition, touched: Sequence[Path]
+) -> bool:
     if about is None:
         return condition.negated
-    if condition.etag:
-        return matches(condition.etag, view.find(about.path), weak=True) != condition.negated
     if any(lock.token == condition.token for lock in view.locks_on(about.path)):
         return not condition.negated
     # Finder lists, untagged, the tokens that it holds inside a folder that it moves.

@@ -12,19 +12,22 @@ from davs3.dav.put import written_response
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.errors import Invalid
+from davs3.objlayout import Entry
 from davs3.resources import Target
+from davs3.volume.trash import Trashed
 
 
-def copy(request: Request) -> Response:
+def copy(request: Request, trashed: Trashed | None = None, shown: Entry | None = None) -> Response:
+    """If the URL leads into the trash, `trashed` is what it names, and `shown` how that appears."""
     source, destination = request.target, _destination(request)
     _read_body(request)
     written = source.volume.copy(
-        source.path,
+        trashed or source.path,
         destination.path,
         overwrite=_overwrite(request),
         deep=request.depth("0", "infinity") == "infinity",
         modified=request.client_date(),
-        guard=guard_for(request, destination),
+        guard=guard_for(request, destination, subject=shown),
     )
     return written_response(request, written)
 

@@ -30,7 +30,10 @@ def get(request: Request) -> Response:
         guard.check_condition(view)
         return entry
 
-    entry = request.target.engine.look(find)
+    return respond(request, request.target.engine.look(find))
+
+
+def respond(request: Request, entry: Entry) -> Response:
     headers = validators(entry) | {"Cache-Control": "private, no-cache"}
     if conditions.is_not_modified(request, entry):
         return Response(HTTPStatus.NOT_MODIFIED, headers)

@@ -49,8 +49,14 @@ def propfind(request: Request) -> Response:
         except OverLimit:
             return precondition(HTTPStatus.FORBIDDEN, "propfind-finite-depth")
     scope = Scope(None, target, _near(locks, target), now, request.agent)
+    return listing(describer, scope, top, folders)
+
+
+def listing(
+    describer: Describer, scope: Scope, top: Entry, folders: Sequence[subtree.Folder]
+) -> Response:
     # The Nextcloud client needs the folder itself to come first.
-    first = describer.describe(top, target.href + "/" * top.is_folder, scope)
+    first = describer.describe(top, scope.target.href + "/" * top.is_folder, scope)
     texts = chain([_OPENING, first], _members(describer, scope, folders), [_CLOSING])
     is_short = sum(len(folder.members) for folder in folders) <= _ENTRIES_PER_CHUNK
     body = "".join(texts).encode() if is_short else _chunks(texts)

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from wsgidav.dav_error import DAVError
 
 from davs3 import davxml
-from davs3.dav import agents, urls
+from davs3.dav import agents, trashnames, urls
 from davs3.dav.body import Body
 from davs3.dav.dates import parse_any_date
 from davs3.errors import Invalid, NotAllowed, NotFound
@@ -118,6 +118,8 @@ class Request:
         if not (target := self._locate(names, href)):
             raise NotAllowed("the destination is in no share of yours")
         target.require_replaceable()
+        if trashnames.leads_to_trash(target):
+            raise NotAllowed("the trash is read-only; delete things to put them there")
         return target
 
     def _spelling_of(self, url: str) -> tuple[Path | None, str]:

@@ -4,7 +4,20 @@ from collections.abc import Callable
 from http import HTTPStatus
 from typing import Final
 
-from davs3.dav import copymove, delete, get, lobby, lock, mkcol, patch, propfind, proppatch, put
+from davs3.dav import (
+    copymove,
+    delete,
+    get,
+    lobby,
+    lock,
+    mkcol,
+    patch,
+    propfind,
+    proppatch,
+    put,
+    trash,
+    trashnames,
+)
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response, plain
@@ -52,7 +65,9 @@ def answer(request: Request) -> Response:
     verb = READING.get(request.method) or WRITING.get(request.method, _unknown)
     target = request.target
     try:
-        if request.method in ("PUT", "LOCK") and target.is_top:
+        if trashnames.leads_to_trash(target):
+            verb = trash.answer
+        elif request.method in ("PUT", "LOCK") and target.is_top:
             target.volume.stat(target.path)  # Should its folder have gone, no file takes its place.
         response = verb(request)
     except Exception as error:

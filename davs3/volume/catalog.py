@@ -65,7 +65,8 @@ class Catalog:
 
     def beneath(self, folder: Path) -> tuple[list[Trashed], list[Source]]:
         """What was discarded from the folder itself, and the subfolders that lost something."""
-        key, items = path_key(folder), []
+        key = path_key(folder)
+        items: list[Trashed] = []
         sources: dict[str, Source] = {}
         for index in self._current():
             items += index.items.get(key, ())

@@ -44,9 +44,10 @@ class Trashed:
 
     @classmethod
     def of(cls, bin_entry: Entry, entry: Entry) -> Self | None:
-        if entry.origin is None or not (names := (*filter(None, entry.origin.path.split("/")),)):
+        path, time, reason = entry.origin or Origin("", 0, UNUSED)
+        names = tuple(filter(None, path.split("/")))
+        if not names or reason == UNUSED:
             return None
-        _, time, reason = entry.origin
         slot = bin_entry.name, entry.name
         return cls(names, time, reason, replace(entry, name=names[-1]), slot)
 

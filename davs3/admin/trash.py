@@ -1,0 +1,65 @@
+"""Work on many things in the trash at once."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Final, NamedTuple
+
+from davs3.admin.progress import Progress
+from davs3.errors import Refused
+from davs3.objlayout import Entry
+from davs3.volume import View, Volume, trash
+from davs3.volume.engine import Engine
+from davs3.volume.paths import Path
+from davs3.volume.trash import DELETED, Trashed
+
+_PER_COMMIT: Final = 100
+
+
+class Outcome(NamedTuple):
+    item: Trashed
+    refusal: str | None = None
+
+
+def restore_missing(
+    engine: Engine, items: Sequence[Trashed], progress: Progress
+) -> Iterator[Outcome]:
+    """Give every free path what was last deleted from it. Nothing is overwritten.
+
+    Mounted clients delete a folder file by file, so its pieces have to be put together again.
+    """
+    volume = Volume(engine)
+    waiting: dict[int, list[Trashed]] = {}
+    for item in items:
+        if item.reason == DELETED:
+            waiting.setdefault(len(item.names), []).append(item)
+    progress.begin("restoring")
+    while waiting:
+        # A folder comes before what was deleted from it, and the newest before its forerunners.
+        depth = min(waiting)
+        for item in sorted(waiting.pop(depth), key=lambda each: each.time, reverse=True):
+            present = engine.look(partial(_find, path=item.names))
+            try:
+                if present is None:
+                    volume.restore(item)
+                    yield Outcome(item)
+                elif present.is_folder and item.entry.is_folder:
+                    waiting.setdefault(depth + 1, []).extend(engine.catalog.members(item))
+            except Refused as error:
+                yield Outcome(item, str(error))
+            progress.advance()
+
+
+def _find(view: View, path: Path) -> Entry | None:
+    return view.find(path)
+
+
+def empty(engine: Engine, items: Sequence[Trashed], progress: Progress) -> tuple[int, int]:
+    """Destroy just these, whatever has come since. Returns how many, and their objects' number."""
+    progress.begin("condemning", len(items))
+    by_bin, count = sorted(items, key=lambda each: each.slot), 0
+    for start in range(0, len(by_bin), _PER_COMMIT):
+        batch = by_bin[start : start + _PER_COMMIT]
+        count += engine.commit(partial(trash.condemn_items, items=batch))
+        progress.advance(len(batch))
+    progress.begin("deleting objects")
+    return count, engine.reaper.run(progress.advance)

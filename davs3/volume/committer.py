@@ -44,6 +44,7 @@ class Committer:
         self._journal = journal
         self._reader = reader
         self._turns = turns
+        self._outage = journal.catch_up.outage
         self._clock = clock
         self._arrived = threading.Condition(threading.Lock())
         self._queue: list[_Job] = []
@@ -59,6 +60,7 @@ class Committer:
         def run() -> T:
             return operation(Transaction(self._journal.state, self._clock.now()))
 
+        self._outage.check()
         try:
             return self._reader.run(run, held)
         except Refused:
@@ -124,7 +126,9 @@ class Committer:
     def _run(self) -> None:
         while batch := self._gather():
             try:
-                self._commit(batch)
+                self._outage.check()
+                with self._outage.watching():
+                    self._commit(batch)
             except Exception as error:
                 for job in batch:
                     if not job.outcome.done():

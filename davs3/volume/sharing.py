@@ -4,9 +4,14 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 
+from davs3.volume.clock import Clock
+from davs3.volume.outage import Outage
+
 
 class SharedCall:
     def __init__(self, call: Callable[[], None]) -> None:
+        self.outage = Outage(Clock())
+        """On the real clock, since it is real clients that are kept waiting."""
         self._call = call
         self._mutex = threading.Lock()
         self._running: Future[None] | None = None
@@ -20,6 +25,7 @@ class SharedCall:
 
         If the call already under way fails, so does this: nobody sits through two time-outs.
         """
+        self.outage.check()
         if too_early := self._running:
             too_early.result()
         with self._mutex:
@@ -30,7 +36,8 @@ class SharedCall:
             shared.result()
             return
         try:
-            self._call()
+            with self.outage.watching():
+                self._call()
         except BaseException as error:
             self._running = None
             own.set_exception(error)

@@ -1,5 +1,6 @@
 """Many clients at once, and the bucket as seen from behind the servers' backs."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from davs3.volume.records import JOURNAL
@@ -11,6 +12,14 @@ def at_once(function, items):
     items = list(items)
     with ThreadPoolExecutor(len(items)) as pool:
         return list(pool.map(function, items))
+
+
+def put_patiently(dav, path):
+    """Write an empty file, and try again for up to a minute while the answer is 503."""
+    deadline = time.monotonic() + 60
+    while dav.put(path, check=(201, 204, 503)).status == 503:
+        assert time.monotonic() < deadline, "the server did not recover"
+        time.sleep(0.1)
 
 
 def record_keys(place):

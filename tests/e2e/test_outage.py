@@ -3,8 +3,9 @@
 import time
 from contextlib import closing
 
+from davs3.server.listener import WORKERS
 from davs3.volume.lease import TERM
-from tests.e2e.crowd import at_once
+from tests.e2e.crowd import at_once, put_patiently
 from tests.store.proxy import Proxy, refusal
 from tests.support.s3 import S3Place
 
@@ -43,13 +44,17 @@ def test_requests_get_503_in_time_and_the_server_recovers_by_itself(serve, seawe
             proxy.when(lambda request, prefix=place.prefix: prefix in request.target, outage)
         time.sleep(TERM)  # Until its lease ends, a server rightly answers from memory.
 
-        jobs = [(server, request) for server in servers for request in 10 * REQUESTS]
+        crowds = [2, 2, 3 * WORKERS // len(REQUESTS)]
+        jobs = [
+            (server, request)
+            for server, crowd in zip(servers, crowds, strict=True)
+            for request in crowd * REQUESTS
+        ]
         assert all(at_once(ask, jobs))
 
         proxy.rule = proxy.forward
         proxy.closing.set()
         for dav in (server.client() for server in servers):
-            # A call that began in the outage may yet fail those who share it.
-            assert any(dav.put("/after", check=(201, 204, 503)).status != 503 for _ in range(3))
+            put_patiently(dav, "/after")
             assert dav.get("/folder/file").body == b"data"
             assert len({"here", "there"} & set(dav.names())) == 1

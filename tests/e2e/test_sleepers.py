@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from davs3.volume.records import JOURNAL
-from tests.e2e.crowd import record_keys, replace
+from tests.e2e.crowd import put_patiently, record_keys, replace
 from tests.store.proxy import Proxy
 from tests.support.dav import ServerProcess, davs3
 
@@ -123,7 +123,7 @@ def test_a_write_in_flight_that_lands_on_a_trimmed_position_is_not_acknowledged(
     assert record_keys(seaweed_place), "the late record should have taken a trimmed position"
 
     dav = sleeper.client()
-    dav.put("/retried", b"retried")
+    put_patiently(dav, "/retried")
     assert dav.names() == ["file", "locked", "retried"]
     assert dav.get("/file").body == b"new"
     assert sleeper.stop() == 0

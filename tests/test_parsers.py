@@ -173,13 +173,19 @@ def test_a_well_sealed_record_of_wrong_json_is_damaged_or_well_typed(head):
 
 @unchecked_types
 @quickly
-@given(with_one_wrong_value(CHECKPOINT.split(b"\n")[1]) | st.just(b"[" * 200_000))
+@given(with_one_wrong_value(CHECKPOINT.split(b"\n")[1]))
 def test_a_well_sealed_checkpoint_of_wrong_json_is_damaged_or_well_typed(head):
     with suppress(Damaged):
         checkpoint = records.decode_checkpoint(sealed(b"checkpoint", head))
         require_types(int, checkpoint.position, *checkpoint.roots.values())
         for lock in checkpoint.locks:
             require_sound_lock(lock)
+
+
+@unchecked_types
+def test_a_well_sealed_checkpoint_of_endless_nesting_is_damaged():
+    with pytest.raises(Damaged):
+        records.decode_checkpoint(sealed(b"checkpoint", b"[" * 200_000))
 
 
 def read_chunked(sent, size=3):

@@ -5,9 +5,12 @@ from davs3.volume.outage import REMEMBERED, SLOW, Outage
 
 
 def fail_after(outage, clock, seconds):
-    with pytest.raises(Unavailable), outage.watching():
+    def time_out():
         clock.advance(seconds)
         raise Unavailable("no answer")
+
+    with pytest.raises(Unavailable), outage.watching():
+        time_out()
 
 
 def test_a_slow_failure_is_repeated_at_once_for_a_moment(rig):

@@ -105,9 +105,12 @@ class Checkpointer:
         try:
             stored = read_directory(self._store, object_id)
         except NoSuchKey:
-            if not directory.is_unborn:
+            if directory.is_unborn:
+                stored = Stored.nothing()
+            elif read_checkpoint(self._store)[0].position >= backlog[-1][0]:
+                return None  # Another server's checkpoint came first, and then its reaper.
+            else:
                 raise Damaged(f"directory object {object_id} is missing") from None
-            stored = Stored.nothing()
         if stored.position >= backlog[-1][0]:
             return None
         directory.fill(stored)

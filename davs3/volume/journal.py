@@ -59,6 +59,7 @@ class Journal:
         self._clock = clock
         self._sighted = -math.inf
         self._in_doubt: tuple[Record, bytes] | None = None
+        self._unanswered = 0
         self.catch_up = SharedCall(self._catch_up)
         """Apply every record that exists now."""
 
@@ -78,6 +79,9 @@ class Journal:
         """Return once the state holds every write that was acknowledged before this call."""
         with self.state.mutex:
             remaining = self.lease.remaining(self.state.sole)
+            # A record of ours that went unanswered can appear at any time, and ends no lease.
+            if self._unanswered > self.state.position:
+                remaining = 0
         if not remaining:
             self.catch_up()
         elif remaining < TERM / 2 and not self.catch_up.is_running:
@@ -106,10 +110,14 @@ class Journal:
             sole = self.lease.should_mark(self.state.sole)
         record = Record(position, self.writer, new_id(), self._clock.now(), sole, changes)
         self._in_doubt = record, records.encode_record(record)
-        winner, *later = self._contend(*self._in_doubt)
-        self._in_doubt = None
-        if self._is_overtaken(position, sighted):
-            raise Unavailable("the server was paused for too long to confirm this change")
+        try:
+            winner, *later = self._contend(*self._in_doubt)
+            self._in_doubt = None
+            if self._is_overtaken(position, sighted):
+                raise Unavailable("the server was paused for too long to confirm this change")
+        except Exception:
+            self._unanswered = position
+            raise
         for each in (winner, *later):
             self._apply(each)
         if winner.nonce != record.nonce:

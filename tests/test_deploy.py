@@ -60,7 +60,7 @@ def test_the_policy_grants_what_the_code_calls_and_no_more():
     ]
     words = {node.value for node in nodes if isinstance(node, ast.Constant)}
     called = words & set(map(xform_name, operations))
-    assert called | {"list_multipart_uploads"} == set(ACTIONS)
+    assert called == set(ACTIONS)
 
     bucket, objects = json.loads((DEPLOY / "iam-policy.json").read_text())["Statement"]
     needed = {f"s3:{action}" for actions in ACTIONS.values() for action in actions}

@@ -53,6 +53,17 @@ class ObjectInfo:
 
 
 @dataclass(frozen=True, slots=True)
+class Unfinished:
+    """An upload that was begun, by any process, and neither completed nor aborted."""
+
+    upload_id: str
+    key: str | None
+    """None in a folder, where a draft gets its key only at the end."""
+    began: float | None
+    """None if the store does not say."""
+
+
+@dataclass(frozen=True, slots=True)
 class Call:
     """One request that a store made. A retry is another."""
 
@@ -172,6 +183,18 @@ class Store(ABC):
             if download.info.size > limit:
                 raise Damaged(f"object {key} is larger than the {limit} bytes that it can be")
             return download.read(download.info.size), download.info
+
+    def get_damaged(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
+        """Like `get`, but give whatever is stored even if the store itself finds it damaged."""
+        return self.get(key, limit)
+
+    def unfinished(self) -> Iterator[Unfinished]:
+        """Yield the uploads whose parts take space, though `scan` does not show them."""
+        raise Unsupported(f"{self.location} does not list unfinished uploads")
+
+    def abort(self, upload: Unfinished) -> None:
+        """Discard an upload's parts. One that has ended is no error, and its object stays."""
+        raise Unsupported(f"{self.location} does not list unfinished uploads")
 
     def free_space(self) -> int | None:
         """How many more bytes fit, if there is an end to that."""

@@ -18,6 +18,7 @@ from davs3.store.base import (
     NoSuchKey,
     ObjectInfo,
     Store,
+    Unfinished,
     Unsupported,
     Upload,
     Watcher,
@@ -107,6 +108,15 @@ class Unconditional(Store):
 
     def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
         return self._inner.scan(prefix, after)
+
+    def get_damaged(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
+        return self._inner.get_damaged(key, limit)
+
+    def unfinished(self) -> Iterator[Unfinished]:
+        return self._inner.unfinished()
+
+    def abort(self, upload: Unfinished) -> None:
+        self._inner.abort(upload)
 
     def free_space(self) -> int | None:
         return self._inner.free_space()

@@ -216,6 +216,31 @@ def test_a_completed_upload_survives_abort_and_a_second_completion(store):
     assert content(store, "a") == b"data"
 
 
+def test_an_unfinished_upload_is_listed_and_can_be_aborted_by_anyone(store):
+    assert list(store.unfinished()) == []
+    done, left = store.begin_upload("done", {}), store.begin_upload("left", {})
+    done.put_part(1, b"data")
+    left.put_part(1, b"data")
+    done.complete()
+    [listed] = store.unfinished()
+    assert listed.key in ("left", None)
+    store.abort(listed)
+    store.abort(listed)
+    assert list(store.unfinished()) == []
+    with pytest.raises(Davs3Error):
+        left.complete()
+    assert keys(store) == ["done"]
+
+
+def test_aborting_an_upload_that_has_since_completed_leaves_its_object(store):
+    upload = store.begin_upload("a", {})
+    upload.put_part(1, b"data")
+    [listed] = store.unfinished()
+    upload.complete()
+    store.abort(listed)
+    assert content(store, "a") == b"data"
+
+
 def test_delete_removes_just_the_keys_given(store):
     for key in ("a", "b", "c", "davs3/d"):
         store.put(key, b"x")

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import secrets
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,7 @@ from davs3.store import (
     ObjectInfo,
     Spooled,
     Store,
+    Unfinished,
     Upload,
     blocks_of,
 )
@@ -39,7 +41,7 @@ class MemoryStore(Store):
         self.clock = clock
         self.min_part_size = min_part_size
         self.objects: dict[str, tuple[bytes, ObjectInfo]] = {}
-        self.open_uploads: set[Upload] = set()
+        self.open_uploads: set[_MemoryUpload] = set()
         self._lock = threading.Lock()
 
     def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
@@ -80,6 +82,12 @@ class MemoryStore(Store):
         for key in sorted(key for key in objects if key.startswith(prefix) and key > after):
             yield replace(objects[key][1], metadata={})
 
+    def unfinished(self) -> Iterator[Unfinished]:
+        return (upload.listed for upload in self.open_uploads.copy())
+
+    def abort(self, upload: Unfinished) -> None:
+        self.open_uploads -= {each for each in self.open_uploads.copy() if each.listed == upload}
+
     def _find(self, key: str) -> tuple[bytes, ObjectInfo]:
         try:
             return self.objects[key]
@@ -108,6 +116,7 @@ class _MemoryDownload(Download):
 
 class _MemoryUpload(Upload):
     def __init__(self, store: MemoryStore, key: str, metadata: Metadata) -> None:
+        self.listed = Unfinished(secrets.token_hex(8), key, store.clock())
         self._store = store
         self._key = key
         self._metadata = metadata
@@ -244,6 +253,15 @@ class SpyStore(Store):
         with self.watching(Call("scan", prefix)):
             found = list(self.inner.scan(prefix, after))
         yield from found
+
+    def unfinished(self) -> Iterator[Unfinished]:
+        with self.watching(Call("unfinished", "")):
+            found = list(self.inner.unfinished())
+        yield from found
+
+    def abort(self, upload: Unfinished) -> None:
+        with self.watching(Call("abort", upload.key or "")):
+            self.inner.abort(upload)
 
     def close(self) -> None:
         self.inner.close()

@@ -159,9 +159,13 @@ class Draft:
         return json.dumps(fields, separators=(",", ":")).encode()
 
 
+def drafts_in(directory: Path) -> list[Path]:
+    return list(directory.glob("*" + _DRAFT_SUFFIX))
+
+
 def sweep_drafts(directory: Path) -> None:
     """Remove the drafts of processes that have died."""
-    for path in directory.glob("*" + _DRAFT_SUFFIX):
+    for path in drafts_in(directory):
         with suppress(OSError), path.open("r+b") as file:
             status = os.fstat(file.fileno())
             may_be_about_to_lock = status.st_size == 0 and time.time() - status.st_mtime < 3600

@@ -2,15 +2,26 @@
 
 import os
 import shutil
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from davs3.errors import Damaged
-from davs3.store.base import Download, Metadata, NoSuchKey, ObjectInfo, Store, Upload, Watcher
+from davs3.store.base import (
+    Download,
+    Metadata,
+    NoSuchKey,
+    ObjectInfo,
+    Store,
+    Unfinished,
+    Upload,
+    Watcher,
+)
 from davs3.store.local.disk import plain_errors
-from davs3.store.local.folder import Folder
+from davs3.store.local.folder import WORK, Folder
+from davs3.store.local.objectfile import drafts_in
 from davs3.store.local.upload import LocalUpload, copy_into
 from davs3.store.meter import Meter
 
@@ -70,6 +81,29 @@ class LocalStore(Store):
             for key, entry in self._folder.walk(prefix, after):
                 if info := self._describe(key, entry):
                     yield info
+
+    def get_damaged(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
+        """A file that is not in our form is given whole, with an empty ETag."""
+        try:
+            return self.get(key, limit)
+        except Damaged:
+            with plain_errors(self._root):
+                path = self._folder.path(key)
+                status = path.lstat()
+                if not stat.S_ISREG(status.st_mode) or status.st_size > limit:
+                    raise
+                return path.read_bytes(), ObjectInfo(key, status.st_size, "", status.st_mtime)
+
+    def unfinished(self) -> Iterator[Unfinished]:
+        """A draft is dated by its last write."""
+        with plain_errors(self._root):
+            for path in drafts_in(self._root / WORK):
+                with suppress(FileNotFoundError):
+                    yield Unfinished(path.name, None, path.stat().st_mtime)
+
+    def abort(self, upload: Unfinished) -> None:
+        with plain_errors(self._root):
+            (self._root / WORK / upload.upload_id).unlink(missing_ok=True)
 
     def watch(self, watcher: Watcher) -> None:
         self._meter.watcher = watcher

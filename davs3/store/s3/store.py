@@ -15,12 +15,14 @@ from davs3.store.base import (
     NoSuchKey,
     ObjectInfo,
     Store,
+    Unfinished,
     Unsupported,
     Upload,
     Watcher,
 )
 from davs3.store.s3.bucket import Bucket
 from davs3.store.s3.download import S3Download, bare_etag, describe, head
+from davs3.store.s3.faults import NoSuchUpload
 from davs3.store.s3.retry import RetryPolicy
 from davs3.store.s3.upload import S3Upload
 
@@ -107,6 +109,26 @@ class S3Store(Store):
             if not page.get("IsTruncated"):
                 return
             params["ContinuationToken"] = page["NextContinuationToken"]
+
+    def unfinished(self) -> Iterator[Unfinished]:
+        root = self._bucket.prefix
+        params = {"Prefix": root}
+        while True:
+            page = self._bucket.call("list_multipart_uploads", None, self._policy.medium, **params)
+            for entry in page.get("Uploads", ()):
+                if entry["Key"].startswith(root):
+                    began = entry["Initiated"].timestamp() if "Initiated" in entry else None
+                    yield Unfinished(entry["UploadId"], entry["Key"].removeprefix(root), began)
+            if not page.get("IsTruncated"):
+                return
+            params["KeyMarker"] = page.get("NextKeyMarker", "")
+            params["UploadIdMarker"] = page["NextUploadIdMarker"]
+
+    def abort(self, upload: Unfinished) -> None:
+        with suppress(NoSuchUpload):
+            self._bucket.call(
+                "abort_multipart_upload", upload.key, self._policy.small, UploadId=upload.upload_id
+            )
 
     def watch(self, watcher: Watcher) -> None:
         self._bucket.meter.watcher = watcher

@@ -1,0 +1,215 @@
+"""Every entry of a volume as of one journal position, read while servers go on writing.
+
+A walk that takes time can miss a folder that moves, or meet it twice. So a survey holds each
+directory that it has loaded, which makes the journal keep it current, and ends with a pass over
+memory alone. If that pass comes to a directory that is not loaded, it is loaded and the pass
+repeated. A survey has a state of its own, so that no cache can hide damage from it.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Final, NamedTuple
+
+from davs3 import objlayout
+from davs3.admin.progress import Progress
+from davs3.content import extents
+from davs3.errors import Damaged
+from davs3.objlayout import ROOT, SELF, Entry, new_entry
+from davs3.parallel import in_parallel
+from davs3.store import NoSuchKey, Store
+from davs3.volume import trash
+from davs3.volume.checkpoint import Checkpointer
+from davs3.volume.clock import Clock
+from davs3.volume.directory import Backlog, Directory, read_directory
+from davs3.volume.journal import RECENT, Journal
+from davs3.volume.paths import Path, show
+from davs3.volume.reader import Reader
+from davs3.volume.records import TRASH, UPLOADS, Blob
+from davs3.volume.state import NotLoaded
+
+_ROOTS: Final = {ROOT: "", UPLOADS: "uploads:", TRASH: "trash:"}
+"""How paths under each are shown. Of two entries for an object, the earlier here is its owner."""
+
+
+class Node(NamedTuple):
+    """An entry, and where it is."""
+
+    root: str
+    path: Path
+    entry: Entry
+    condemned: bool = False
+    """Whether the reaper may have deleted any of its objects."""
+
+    @property
+    def where(self) -> str:
+        return _ROOTS[self.root] + show(self.path)
+
+    def child(self, entry: Entry) -> "Node":
+        is_bin = self.root == TRASH and not self.path
+        condemned = trash.is_condemned(entry) if is_bin else self.condemned
+        return Node(self.root, (*self.path, entry.name), entry, condemned)
+
+
+@dataclass(slots=True)
+class Census:
+    position: int = 0
+    files: list[Node] = field(default_factory=list)
+    folders: list[Node] = field(default_factory=list)
+    owners: dict[str, Node] = field(default_factory=dict)
+    """The entry that each reachable object belongs to."""
+    shared: list[tuple[str, Node]] = field(default_factory=list)
+    """Objects with a further entry, and that entry."""
+    missized: list[tuple[Node, int]] = field(default_factory=list)
+    """Folders whose size is not the sum of their members', and that sum."""
+    broken: dict[str, str] = field(default_factory=dict)
+    """Why each of these directories cannot be read."""
+    blobs: dict[str, Blob] = field(default_factory=dict)
+    """Small objects that so far may exist only in the journal."""
+
+    def claim(self, node: Node) -> bool:
+        """Note the objects of `node`, and say whether it is the first to name them all."""
+        is_first = True
+        for object_id in objects_of(node.entry):
+            if self.owners.setdefault(object_id, node) is not node:
+                self.shared.append((object_id, node))
+                is_first = False
+        return is_first
+
+
+def objects_of(entry: Entry) -> Iterable[str]:
+    return (entry.object_id,) if entry.is_folder else extents.objects_of(entry)
+
+
+class Survey:
+    def __init__(self, store: Store, clock: Clock, progress: Progress) -> None:
+        self.store = store
+        self.journal = Journal(store, clock, take_lease=False)
+        self.journal.replay()
+        self._clock = clock
+        self._progress = progress
+        self._state = self.journal.state
+        self._reader = Reader(store, self.journal, clock, blank=False)
+        self._checkpointer = Checkpointer(store, self.journal, "", clock)
+        self._caught_up = clock.elapsed()
+        self._held: list[Directory] = []
+        self._broken: dict[str, str] = {}
+        self._remains: dict[str, list[Entry]] = {}
+        """What is left of the directories that the reaper is at work on."""
+
+    def take(self) -> Census:
+        """The volume as it is at some moment during this call."""
+        self._progress.begin("reading folders")
+        self._broken.clear()
+        while True:
+            # After a failed load, this also tells whether the directory was reaped meanwhile.
+            self.catch_up()
+            with self._state.mutex:
+                census = Census(self._state.position, blobs=dict(self._state.blobs))
+                roots = (new_entry(SELF, root, 0, is_folder=True) for root in _ROOTS)
+                waiting = self._walk(census, (Node(own.object_id, (), own) for own in roots))
+            if not waiting:
+                return census
+            while waiting:
+                in_parallel(self._load, waiting)
+                with self._state.mutex:
+                    waiting = self._walk(census, waiting)
+
+    def unwritable(self) -> dict[str, str]:
+        """The directories that would stop the next checkpoint, reachable or not, and why."""
+        self.catch_up()
+        with self._state.mutex:
+            backlogs = {key: each for key, (each, _) in self._state.pending().directories.items()}
+        causes = in_parallel(lambda item: self._obstacle(*item), backlogs.items())
+        if not any(causes):
+            return {}
+        self.catch_up()  # Another server may have checkpointed one, and reaped it.
+        return {
+            key: cause
+            for (key, backlog), cause in zip(backlogs.items(), causes, strict=True)
+            if cause and backlog[-1][0] > self._state.checkpointed
+        }
+
+    def catch_up(self) -> None:
+        self._caught_up = self._clock.elapsed()
+        self.journal.catch_up()
+        self._checkpointer.adopt()
+
+    def keep_up(self) -> None:
+        """Call this often during long work: a state that falls behind has to start afresh."""
+        if self._clock.elapsed() - self._caught_up > RECENT / 6:
+            self.catch_up()
+
+    def _walk(self, census: Census, tops: Iterable[Node]) -> list[Node]:
+        """Count in all that memory has from `tops` down, and return the folders that it lacks."""
+        waiting = []
+        for top in tops:
+            queue = deque([top])
+            while queue:
+                node = queue.popleft()
+                if not node.entry.is_folder:
+                    census.claim(node)
+                    census.files.append(node)
+                    continue
+                try:
+                    members = list(self._members(census, node))
+                except NotLoaded:
+                    waiting.append(node)
+                    continue
+                if census.claim(node):
+                    census.folders.append(node)
+                    queue.extend(map(node.child, members))
+        return waiting
+
+    def _members(self, census: Census, node: Node) -> Iterator[Entry]:
+        object_id = node.entry.object_id
+        if object_id in census.owners:
+            return
+        if node.condemned and object_id in self._remains:
+            yield from self._remains[object_id]
+        elif object_id in self._broken:
+            census.broken[object_id] = self._broken[object_id]
+        else:
+            directory = self._directory(node)
+            self._held.append(directory)
+            entry = node.entry if node.path else directory.own
+            # Another program's folder has no known size until something beneath it changes.
+            is_known = entry and (entry.size or entry.position or directory.position)
+            if entry and is_known and entry.size != directory.size and not node.condemned:
+                census.missized.append((node._replace(entry=entry), directory.size))
+            yield from directory.entries.values()
+
+    def _directory(self, node: Node) -> Directory:
+        at_least = node.entry.position if node.path else self._state.roots.get(node.root, 0)
+        return self._state.directory(node.entry.object_id, at_least)
+
+    def _load(self, node: Node) -> None:
+        self.keep_up()
+        object_id = node.entry.object_id
+        try:
+            self._held.append(self._reader.run(lambda: self._directory(node)))
+        except Damaged as error:
+            self.journal.catch_up()  # If the damage is to the journal, this says so.
+            self._broken[object_id] = str(error)
+            with suppress(Damaged):
+                self._remains[object_id] = self._left_by_reaper(object_id)
+        self._progress.advance()
+
+    def _left_by_reaper(self, object_id: str) -> list[Entry]:
+        try:
+            body, _ = self.store.get(object_id, objlayout.MAX_DIRECTORY_BYTES)
+        except NoSuchKey:
+            return []
+        listed = objlayout.decode_directory(object_id, body).entries
+        return [each for each in listed if isinstance(each, Entry)]
+
+    def _obstacle(self, object_id: str, backlog: Backlog) -> str | None:
+        directory = Directory(object_id, backlog)
+        try:
+            directory.fill(read_directory(self.store, object_id))
+        except NoSuchKey:
+            return None if directory.is_unborn else f"directory object {object_id} is missing"
+        except Damaged as error:
+            return str(error)
+        return None

@@ -1,0 +1,70 @@
+"""Checking what a volume cannot be opened without: its format, checkpoint and journal."""
+
+import json
+from contextlib import suppress
+
+from davs3.admin.problems import REPAIRING, Kind, Problem
+from davs3.errors import Damaged, SetupError
+from davs3.store import NoSuchKey, Store
+from davs3.volume import opening
+from davs3.volume.clock import Clock
+from davs3.volume.journal import Journal, read_checkpoint, read_record
+from davs3.volume.opening import FORMAT
+from davs3.volume.records import CHECKPOINT, JOURNAL, record_key
+
+
+def check(store: Store, clock: Clock) -> list[Problem]:
+    """Raises `SetupError` where there is no volume at all."""
+    if found := _check_format(store):
+        return [found]
+    try:
+        read_checkpoint(store)
+        identity = opening.prepare(store, clock.now(), read_only=True)
+    except Damaged as error:
+        return [Problem(Kind.CHECKPOINT, CHECKPOINT, str(error))]
+    if not identity.has_root:
+        raise SetupError(f"found no volume at {store.location}; check the name")
+    journal = Journal(store, clock, take_lease=False)
+    try:
+        journal.replay()
+    except Damaged as error:
+        return [Problem(Kind.JOURNAL, _first_unreadable(store, journal.state.position), str(error))]
+    return []
+
+
+def unfinished_repair(store: Store) -> list[Problem]:
+    if not _exists(store, REPAIRING):
+        return []
+    return [Problem(Kind.UNFINISHED_REPAIR, REPAIRING, "a repair was begun and has not ended")]
+
+
+def _check_format(store: Store) -> Problem | None:
+    # Asked first, because a volume that is being made gets its format before these.
+    is_in_use = _exists(store, CHECKPOINT) or any(store.scan(JOURNAL))
+    try:
+        described = json.loads(store.get(FORMAT, 1 << 16)[0])
+        if described["format"] <= opening.FORMAT_VERSION:
+            _ = described["volume"], described["encryption"]
+    except NoSuchKey:
+        if is_in_use:
+            return Problem(Kind.FORMAT, FORMAT, f"object {FORMAT} is missing")
+    except (Damaged, ValueError, LookupError, TypeError) as error:
+        return Problem(Kind.FORMAT, FORMAT, f"object {FORMAT} is damaged: {error}")
+    return None
+
+
+def _first_unreadable(store: Store, after: int) -> str:
+    position = after + 1
+    with suppress(Damaged):
+        while read_record(store, position):
+            position += 1
+    return record_key(position)
+
+
+def _exists(store: Store, key: str) -> bool:
+    try:
+        with suppress(Damaged):
+            store.head(key)
+    except NoSuchKey:
+        return False
+    return True

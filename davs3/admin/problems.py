@@ -1,0 +1,34 @@
+"""What can be wrong with a volume."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Final
+
+REPAIRING: Final = "davs3/repairing"
+"""Exists while a repair is under way, when what is unreachable may yet be someone's file."""
+
+
+class Kind(StrEnum):
+    FORMAT = "format"
+    CHECKPOINT = "checkpoint"
+    JOURNAL = "journal"
+    DIRECTORY = "directory"
+    SHARED = "shared"
+    FOLDER_SIZE = "folder-size"
+    EXTENTS = "extents"
+    MISSING = "missing"
+    SIZE = "size"
+    CHECKSUM = "checksum"
+    UNFINISHED_REPAIR = "unfinished-repair"
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    kind: Kind
+    object: str
+    """The key of the object that is at fault."""
+    message: str
+    path: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.message}" if self.path else self.message

@@ -93,6 +93,18 @@ class Entry:
     extents: tuple[Extent, ...] | None = None
     """None for a file that is its object, byte for byte. Otherwise `object_id` names nothing."""
     origin: Origin | None = None
+    older_dates: tuple[int, int] | None = None
+    """The earliest and latest of the dates that this name has shown, `prior_modified` aside."""
+
+    @property
+    def past_dates(self) -> tuple[int, int] | None:
+        """The earliest and latest date that a client can hold from before the last change."""
+        return span(self.older_dates, self.prior_modified)
+
+    def is_named_by(self, date: int) -> bool:
+        """Whether a client that holds this date is sure to hold this content."""
+        is_reused = self.older_dates and self.older_dates[0] <= date <= self.older_dates[1]
+        return date == self.modified != self.prior_modified and not is_reused
 
     @property
     def etag(self) -> str:
@@ -114,6 +126,13 @@ class Listing:
     position: int
     entries: list[Entry | Dirent]
     own: Entry | None = None
+
+
+def span(dates: tuple[int, int] | None, date: int | None) -> tuple[int, int] | None:
+    """`dates`, widened to take in `date`."""
+    if date is None:
+        return dates
+    return (min(dates[0], date), max(dates[1], date)) if dates else (date, date)
 
 
 def new_id() -> str:
@@ -209,6 +228,8 @@ def encode_attributes(entry: Entry) -> dict[str, Any]:
         out["w"] = entry.written
     if entry.prior_modified is not None:
         out["pm"] = entry.prior_modified
+    if entry.older_dates:
+        out["od"] = entry.older_dates
     if entry.mode != (FOLDER_MODE if entry.is_folder else FILE_MODE):
         out["mode"] = entry.mode
     if entry.content_type:
@@ -244,6 +265,7 @@ def decode_attributes(name: str, object_id: str, known: Mapping[str, Any]) -> En
         get("props") or {},
         tuple(Extent(*each) for each in known["extents"]) if "extents" in known else None,
         Origin(*known["origin"]) if "origin" in known else None,
+        (known["od"][0], known["od"][1]) if "od" in known else None,
     )
 
 

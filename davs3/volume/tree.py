@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Final, NamedTuple
 
 from davs3.errors import ConditionFailed, Exists, Invalid, NotAllowed, OverLimit
-from davs3.objlayout import Entry, new_entry, new_id
+from davs3.objlayout import Entry, new_entry, new_id, span
 from davs3.volume.guard import Guard
 from davs3.volume.paths import Path, is_within, path_key, show
 from davs3.volume.transaction import Transaction
@@ -44,6 +44,8 @@ class Attributes:
         size = sum(len(name.encode()) + len(value.encode()) for name, value in properties.items())
         if size > MAX_PROPERTY_BYTES:
             raise OverLimit(f"properties can take at most {MAX_PROPERTY_BYTES >> 10} KiB")
+        if self.modified not in (None, entry.modified) and not entry.is_folder:
+            entry = replace(entry, older_dates=span(entry.older_dates, entry.modified))
         return replace(
             entry,
             modified=entry.modified if self.modified is None else self.modified,
@@ -138,6 +140,7 @@ def link(
         modified=entry.modified if modified is None else modified,
         written=int(transaction.now),
         prior_modified=old.modified if old else entry.prior_modified,
+        older_dates=old.past_dates if old else entry.older_dates,
         position=entry.position if entry.is_folder else transaction.position,
     )
     transaction.put(target, entry)

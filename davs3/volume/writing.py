@@ -11,7 +11,7 @@ from davs3.volume.guard import Guard
 from davs3.volume.paths import Path, show
 from davs3.volume.records import Blob
 from davs3.volume.transaction import Transaction
-from davs3.volume.trash import REPLACED, Trash
+from davs3.volume.trash import REPLACED, UNUSED, Trash
 from davs3.volume.tree import Written
 
 MAX_FILE_SIZE: Final = 1 << 50
@@ -171,7 +171,11 @@ def store_extents(
     if len(entry.extents or ()) > MAX_EXTENTS:
         raise OverLimit(f"a file can have at most {MAX_EXTENTS:,} separately written ranges")
     transaction.put(path, entry, quiet=old is not None)
-    if old:
+    if old and old.extents is None and not old.size:
+        # No extent can name an empty object, so it leaves as a plain file.
+        holder = replace(new_entry("", new_id(), int(transaction.now)), object_id=old.object_id)
+        trash.discard(transaction, path, holder, UNUSED)
+    elif old:
         used = extents.objects_of(entry)
         unused = {each: size for each, size in extents.objects_of(old).items() if each not in used}
         trash.release(transaction, path, unused)
@@ -206,5 +210,6 @@ def _next_version(
         modified=now if modified is None else modified,
         written=now,
         prior_modified=old.modified if old else None,
+        older_dates=old.past_dates if old else None,
         position=transaction.position,
     )

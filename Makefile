@@ -1,15 +1,20 @@
 # Each target installs what it needs into $(VENV), again only when pyproject.toml has changed.
 PYTHON ?= python3
 VENV ?= .venv
+SOAK_SECONDS ?= 600
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: run test lint bench
+.PHONY: run test soak lint bench
 
 run: $(VENV)/installed
 	@"$(BIN)/davs3" serve $(ARGS)
 
 test: $(VENV)/installed-test
 	"$(BIN)/pytest" -n 2 $(ARGS)
+
+# Random operations, faults and races with fresh seeds. A failure prints the steps that led to it.
+soak: $(VENV)/installed-test
+	SOAK_SECONDS=$(SOAK_SECONDS) "$(BIN)/pytest" --timeout 0 tests/proof/test_machine.py $(ARGS)
 
 lint: $(VENV)/installed-lint
 	"$(BIN)/ruff" check .

@@ -1,0 +1,1 @@
+"""Random operations, faults and crashes, checked against a model."""

@@ -17,7 +17,7 @@ from davs3.admin.census import Survey, objects_of
 from davs3.admin.fsck import SILENT, examine
 from davs3.admin.problems import Problem
 from davs3.admin.progress import Progress
-from davs3.errors import Damaged, NotAllowed, Unavailable
+from davs3.errors import Damaged, Unavailable
 from davs3.objlayout import is_own_id
 from davs3.parallel import in_parallel
 from davs3.store import NoSuchKey, ObjectInfo, Store, Unfinished, Unsupported
@@ -65,9 +65,10 @@ class _Mentions:
 
 
 def collect(engine: Engine, *, dry_run: bool = False, progress: Progress = SILENT) -> Report:
-    """Raises `Damaged`, having deleted nothing, unless the volume is sound."""
-    if engine.read_only and not dry_run:
-        raise NotAllowed("the volume is read-only")
+    """Raises `Damaged`, having deleted nothing, unless the volume is sound.
+
+    It commits nothing, so the engine may be a read-only one.
+    """
     store, cutoff = engine.store, engine.clock.now() - GRACE
     _require_none(foundation.check(store, engine.clock) + foundation.unfinished_repair(store))
     survey = Survey(store, engine.clock, progress)

@@ -1,5 +1,107 @@
-"""To be built."""
+"""`davs3 fsck` and `davs3 gc`."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any, Final
 
 import click
 
-COMMANDS: list[click.Command] = []
+from davs3 import config
+from davs3.admin import fsck, gc, repair
+from davs3.admin.problems import Kind
+from davs3.cli import output, overview
+from davs3.cli.existing import bare_store, open_existing
+from davs3.cli.options import store_options
+from davs3.errors import Damaged
+from davs3.volume.clock import Clock
+
+DAMAGED: Final = 3
+REPAIRED: Final = 4
+"""Exit codes. 1 is for a command that could not do its work, and 2 for wrong usage."""
+
+_FROM_BACKUP: Final = "Restore the object from a backup or an earlier version in the bucket."
+_REMEDIES: Final = {
+    Kind.FORMAT: f"The objects do not agree on the volume's id. {_FROM_BACKUP}",
+    Kind.CHECKPOINT: (
+        f"The checkpoint cannot be rebuilt from the journal that is kept. {_FROM_BACKUP} If no "
+        "record is kept at all, stop every server and repair with --single-server."
+    ),
+    Kind.JOURNAL: (
+        "A journal record cannot be rebuilt. If a server is still running, stop it cleanly: "
+        f"its checkpoint makes the record needless. Otherwise: {_FROM_BACKUP}"
+    ),
+    Kind.DIRECTORY: (
+        "If a directory is ahead of the journal, write nothing to the volume, and restore "
+        "davs3/checkpoint and davs3/journal/ from a backup. Otherwise, repair again."
+    ),
+}
+
+
+@click.command("fsck")
+@click.argument("volume")
+@click.option("--deep", is_flag=True, help="Also read every file, and compare its SHA-1.")
+@click.option("--repair", "mend", is_flag=True, help="Mend what can be mended. Destroys nothing.")
+@output.json_option
+@store_options
+def fsck_command(deep: bool, mend: bool, as_json: bool, **flags: Any) -> int:
+    """Check VOLUME. Exits with 0 if it is sound, 3 if it is damaged, 4 if it has been repaired."""
+    with closing(bare_store(config.load(flags))) as store, output.progress() as progress:
+        if mend:
+            outcome = repair.repair(store, Clock(), deep=deep, progress=progress)
+        else:
+            report = fsck.check_store(store, Clock(), deep=deep, progress=progress)
+            outcome = repair.Outcome(report, report)
+    result = {"sound": not outcome.after.problems, **asdict(outcome.after)}
+    if mend:
+        result |= {"found": asdict(outcome.before)["problems"], "actions": outcome.actions}
+    output.report(as_json, result, _fsck_lines(outcome, mend))
+    return DAMAGED if outcome.after.problems else REPAIRED if outcome.before.problems else 0
+
+
+def _fsck_lines(outcome: repair.Outcome, mend: bool) -> Iterator[str]:
+    after = outcome.after
+    yield from map(str, outcome.before.problems)
+    yield from (f"repair: {action}" for action in outcome.actions)
+    if not after.problems:
+        yield f"sound: {after.files:,} files and {after.folders:,} folders, counting the trash"
+        if outcome.actions:
+            yield "Restart any running servers, which may remember what was there before."
+    elif mend:
+        yield from (f"not repaired: {problem}" for problem in after.problems)
+        yield from sorted({_REMEDIES.get(e.kind, "Repair again.") for e in after.problems})
+    else:
+        yield f"damaged: {len(after.problems):,} found. Restore the objects, or use --repair."
+
+
+@click.command("gc")
+@click.argument("volume")
+@click.option("--dry-run", is_flag=True, help="Only say what would be deleted.")
+@output.json_option
+@store_options
+def gc_command(dry_run: bool, as_json: bool, **flags: Any) -> int:
+    """Delete uploads to VOLUME that were never committed, and are over three days old.
+
+    If the volume is damaged, it deletes nothing and exits with 3.
+    """
+    settings = config.load(flags)
+    try:
+        with open_existing(settings, read_only=True) as engine, output.progress() as progress:
+            report = gc.collect(engine, dry_run=dry_run, progress=progress)
+    except Damaged as error:
+        click.echo(f"davs3: {output.printable(str(error))}", err=True)
+        output.report(as_json, {"damage": str(error)}, [])
+        return DAMAGED
+    lines = [
+        f"{'would delete' if dry_run else 'deleted'} {len(report.objects):,} objects "
+        f"({report.size:,} bytes) and {report.uploads:,} unfinished uploads"
+    ]
+    if report.too_young:
+        lines.append(f"left {report.too_young:,} objects that may yet be committed")
+    if report.undated_uploads:
+        lines.append(f"left {report.undated_uploads:,} uploads whose age the store does not give")
+    output.report(as_json, {"dry_run": dry_run, **asdict(report)}, lines)
+    return 0
+
+
+COMMANDS: list[click.Command] = [fsck_command, gc_command, overview.locks, overview.info]

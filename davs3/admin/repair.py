@@ -1,0 +1,259 @@
+"""Repairing a volume without destroying anything.
+
+Each round checks the volume and mends the most basic kind of damage found, since a rebuilt
+directory or an adopted orphan brings more to check. Only a damaged object is written directly;
+every other change is an ordinary commit. From the first rebuilt directory until its orphans have
+names, a marker in the store keeps gc away, and has the next repair finish an interrupted one.
+"""
+
+import json
+import time
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Final
+
+from davs3.admin import foundation, fsck, history, orphans, salvage
+from davs3.admin.census import Census, Node, Survey
+from davs3.admin.contents import Contents, sound_extents
+from davs3.admin.problems import REPAIRING, Kind
+from davs3.admin.progress import Progress
+from davs3.content import extents
+from davs3.errors import Damaged, Refused
+from davs3.objlayout import Entry, encode_attributes, new_id
+from davs3.parallel import in_parallel
+from davs3.store import Conflict, Store
+from davs3.volume import Volume, tree
+from davs3.volume.clock import Clock
+from davs3.volume.engine import Engine
+from davs3.volume.guard import UNGUARDED
+from davs3.volume.paths import Path, show
+from davs3.volume.records import Edit, Lock
+from davs3.volume.transaction import Transaction
+
+LOST_AND_FOUND: Final = "lost+found"
+
+_ROUNDS: Final = 50
+
+
+@dataclass(slots=True)
+class Outcome:
+    before: fsck.Report
+    after: fsck.Report
+    actions: list[str] = field(default_factory=list)
+
+
+def repair(
+    store: Store, clock: Clock, *, deep: bool = False, progress: Progress = fsck.SILENT
+) -> Outcome:
+    """Mend what can be mended. A sound volume is not written to. May close the store."""
+    before = fsck.check_store(store, clock, deep=deep, progress=progress)
+    outcome = Outcome(before, before)
+    if not before.problems:
+        return outcome
+    _mend_foundation(store, clock, outcome.actions)
+    if foundation.check(store, clock) or not _has_whole_journal(store, clock, progress):
+        outcome.after = fsck.check_store(store, clock, progress=progress)
+        return outcome
+    with closing(Engine(store, clock=clock, paced=False)) as engine:
+        _Repair(engine, progress, outcome.actions).run(deep=deep)
+        outcome.after = fsck.check(engine, deep=deep, progress=progress)
+    return outcome
+
+
+def _mend_foundation(store: Store, clock: Clock, actions: list[str]) -> None:
+    rebuilders = {Kind.FORMAT: salvage.rebuild_format, Kind.CHECKPOINT: salvage.rebuild_checkpoint}
+    for kind, rebuild in rebuilders.items():
+        if any(problem.kind == kind for problem in foundation.check(store, clock)):
+            with suppress(Conflict):
+                actions.extend(filter(None, [rebuild(store)]))
+
+
+def _has_whole_journal(store: Store, clock: Clock, progress: Progress) -> bool:
+    """False if a directory is ahead of the journal, whose last records are lost then.
+
+    A commit would take a position that such a directory claims to reflect already.
+    """
+    survey = Survey(store, clock, progress)
+    broken = survey.take().broken
+    listings = [salvage.what_parses(key, salvage.Original(store, key).body) for key in broken]
+    survey.catch_up()
+    return all(each.position <= survey.journal.state.position for each in listings)
+
+
+class _Repair:
+    def __init__(self, engine: Engine, progress: Progress, actions: list[str]) -> None:
+        self._engine = engine
+        self._store = engine.store
+        self._progress = progress
+        self._actions = actions
+        self._may_have_orphans = bool(foundation.unfinished_repair(engine.store))
+        stamp = time.strftime("%Y-%m-%d %H.%M.%S", time.gmtime(engine.clock.now()))
+        self._home: Path = (LOST_AND_FOUND, f"{stamp} {new_id()[:4]}")
+        self._details: list[str] = []
+
+    def run(self, *, deep: bool) -> None:
+        engine = self._engine
+        # A record that changes nothing. It puts every rebuilt directory ahead of any cached one.
+        engine.commit(lambda t: t.drop_lock(Lock(new_id(), (), 0)))
+        rebuilt: set[str] = set()
+        for _ in range(_ROUNDS):
+            done = len(self._actions)
+            survey = Survey(self._store, engine.clock, self._progress)
+            census = survey.take()
+            if broken := census.broken.keys() | survey.unwritable().keys():
+                self._rebuild(broken, census)
+                rebuilt |= broken
+            elif self._may_have_orphans:
+                self._adopt_orphans(survey)
+                continue
+            else:
+                self._mend_entries(
+                    fsck.examine(survey, deep=deep, progress=self._progress), rebuilt
+                )
+                rebuilt.clear()
+            if len(self._actions) == done:
+                break
+        self._write_log()
+        with suppress(Damaged):  # The last check reports it.
+            engine.checkpointer.run()
+
+    def _rebuild(self, broken: set[str], census: Census) -> None:
+        self._mark()
+        edits: dict[str, list[tuple[int, Edit]]] = {key: [] for key in broken}
+        for record in history.readable_records(self._store, history.kept_positions(self._store)):
+            for key in broken & record.changes.edits.keys():
+                edits[key].append((record.position, record.changes.edits[key]))
+        volume_id, now = self._engine.volume_id, int(self._engine.clock.now())
+        for key in sorted(broken):
+            original = salvage.Original(self._store, key)
+            if salvage.what_parses(key, original.body).position > census.position:
+                continue  # A server has written it since.
+            with suppress(Conflict):
+                done = salvage.rebuild_directory(
+                    self._store, original, edits[key], census, volume_id, now
+                )
+                owner = census.owners.get(key)
+                self._actions.append(f"{owner.where}: {done}" if owner else done)
+
+    def _mark(self) -> None:
+        self._store.put(REPAIRING, b"")
+        self._may_have_orphans = True
+
+    def _adopt_orphans(self, survey: Survey) -> None:
+        self._engine.refresh()
+        self._engine.checkpointer.run()
+        found = orphans.find(self._engine, survey)
+        self._progress.begin("adopting orphans", len(found))
+
+        def adopt(entry: Entry) -> None:
+            path = self._engine.commit(lambda t: self._shelter(t, entry))
+            self._actions.append(f"put an orphan at {show(path)}")
+            self._progress.advance()
+
+        in_parallel(adopt, found)
+        self._store.delete([REPAIRING])
+        self._may_have_orphans = False
+
+    def _mend_entries(self, findings: fsck.Findings, rebuilt: set[str]) -> None:
+        """Each step leaves an entry alone if it has changed since the census."""
+        census, commit = findings.census, self._engine.commit
+        # A commit gives a rebuilt folder a new ETag, so that sync clients look into it.
+        for node in filter(None, map(census.owners.get, rebuilt)):
+            with suppress(Refused, Damaged):
+                commit(partial(_recount, node=node))
+        for node, size in census.missized:
+            with suppress(Refused):
+                commit(partial(_recount, node=node))
+                self._actions.append(f"{node.where}: set its size to {size}")
+        faulty = {node.where for node, _ in findings.faulty}
+        for key, node in fsck.wrongly_shared(self._store, census):
+            with suppress(Refused, Damaged):
+                self._unshare(node, census.owners[key], is_faulty=node.where in faulty)
+        if not any(problem.kind == Kind.SHARED for problem in findings.report.problems):
+            contents = Contents(self._store, census.blobs, {})
+            for node, problem in findings.faulty:
+                with suppress(Refused):
+                    self._set_aside(node, contents, problem.message)
+
+    def _unshare(self, node: Node, owner: Node, *, is_faulty: bool) -> None:
+        if owner.condemned:
+            node, owner = owner, node
+        if node.entry.is_folder or node.condemned or is_faulty:
+            if node.entry.extents:
+                self._mark()  # It may have other objects that are its alone.
+            self._engine.commit(lambda t: _swap(t, node, None))
+            self._note(node, f"removed this second name of {owner.where}")
+        else:
+            self._engine.commit(partial(_require_unchanged, node=node))
+            copy = orphans.copy_file(self._engine, node.entry)
+            self._engine.commit(lambda t: _swap(t, node, copy))
+            self._note(node, f"gave it a copy of the bytes that it shared with {owner.where}")
+
+    def _set_aside(self, node: Node, contents: Contents, cause: str) -> None:
+        """Move what is left of a file to lost+found."""
+        sizes = {key: contents.size_of(key) for key in extents.objects_of(node.entry)}
+        remains = _remains(node.entry, sizes)
+        if {key for key, size in sizes.items() if size} - extents.objects_of(remains).keys():
+            self._mark()
+
+        def move(transaction: Transaction) -> Path:
+            _swap(transaction, node, None)
+            return self._shelter(transaction, remains)
+
+        self._note(node, f"{cause}; what is left is at {show(self._engine.commit(move))}")
+
+    def _shelter(self, transaction: Transaction, entry: Entry) -> Path:
+        top = transaction.find(self._home[:1])
+        if top and not top.is_folder:
+            self._home = (" ".join(self._home),)
+        tree.make_folders(transaction, self._home, UNGUARDED)
+        name = salvage.listable(entry.name)
+        while transaction.find((*self._home, name)):
+            name = salvage.listable(f"{new_id()[:4]} {entry.name}")
+        transaction.put((*self._home, name), replace(entry, name=name))
+        return (*self._home, name)
+
+    def _note(self, node: Node, action: str) -> None:
+        self._actions.append(f"{node.where}: {action}")
+        attributes = json.dumps(encode_attributes(node.entry))
+        self._details.append(f"{node.where} was object {node.entry.object_id}: {attributes}")
+
+    def _write_log(self) -> None:
+        volume, text = Volume(self._engine), "\n".join([*self._actions, "", *self._details, ""])
+        with suppress(Refused, Damaged):
+            has_home = self._engine.look(lambda view: view.find(self._home) is not None)
+            if has_home or self._details:
+                volume.make_folder(self._home, parents=True)
+                volume.write((*self._home, "repair.txt"), text.encode(errors="replace"))
+
+
+def _remains(entry: Entry, sizes: dict[str, int | None]) -> Entry:
+    """`entry` with the bytes that there are, and holes for those that are gone."""
+    left = replace(
+        entry, name=f"{entry.object_id} {entry.name}", version=new_id(), sha1=None, origin=None
+    )
+    if entry.extents is None and (size := sizes[entry.object_id]) is not None:
+        return replace(left, size=size)
+    kept = [
+        each._replace(length=min(each.length, size - each.object_offset), object_size=size)
+        for each in sound_extents(entry)
+        if (size := sizes[each.object_id] or 0) > each.object_offset
+    ]
+    return extents.with_extents(left, kept, entry.size if kept else 0)
+
+
+def _require_unchanged(transaction: Transaction, node: Node) -> None:
+    present = transaction.find(node.path, node.root)
+    if present is None or present.object_id != node.entry.object_id:
+        raise Refused(f"{node.where} has changed")
+
+
+def _swap(transaction: Transaction, node: Node, entry: Entry | None) -> None:
+    _require_unchanged(transaction, node)
+    transaction.put(node.path, entry, node.root)
+
+
+def _recount(transaction: Transaction, node: Node) -> None:
+    """Removing a name that is not there brings the folder, and those above it, up to date."""
+    transaction.put((*node.path, new_id()), None, node.root, quiet=True)

@@ -1,0 +1,181 @@
+"""Replacing damaged objects with what can be pieced together. Their bytes are kept first."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Final
+
+from davs3 import objlayout
+from davs3.admin import history
+from davs3.admin.census import Census, objects_of
+from davs3.errors import Damaged
+from davs3.objlayout import ROOT, SELF, Dirent, Entry, Listing, is_own_id, new_entry
+from davs3.parallel import in_parallel
+from davs3.store import ABSENT, NoSuchKey, Store
+from davs3.volume import records, trash
+from davs3.volume.directory import Backlog, Directory, Stored, describe
+from davs3.volume.opening import FORMAT, FORMAT_VERSION
+from davs3.volume.paths import MAX_NAME_BYTES, UNLISTABLE, name_key
+from davs3.volume.records import CHECKPOINT, TRASH, UPLOADS, Checkpoint
+from davs3.volume.state import State
+
+KEPT: Final = "davs3/damaged/"
+
+_DIRENT: Final = re.compile(rb"(s3magic@(?!s3magic@[^@]+@[^@]+@s3magic@)([^@]+)@[^@]+@s3magic@)")
+"""The look-ahead keeps the end of a broken entry from passing for the start of the next."""
+
+
+class Original:
+    """A damaged object, or the absence of one."""
+
+    def __init__(self, store: Store, key: str) -> None:
+        self._store = store
+        self.key = key
+        try:
+            self.body, info = store.get_damaged(key, objlayout.MAX_DIRECTORY_BYTES)
+            self._etag = info.etag
+        except NoSuchKey:
+            self.body, self._etag = b"", ABSENT
+
+    def replace(self, body: bytes, metadata: dict[str, str] | None = None) -> str:
+        """Returns words for the log. Raises `Conflict` if the object has changed meanwhile."""
+        copy = f"{KEPT}{self.key.replace('/', '-')}.{hashlib.sha256(self.body).hexdigest()[:16]}"
+        if self.body:
+            self._store.put(copy, self.body)
+        self._store.put(self.key, body, metadata, expect=self._etag)
+        return f"rebuilt object {self.key}" + (f"; its bytes are kept as {copy}" * bool(self.body))
+
+
+def rebuild_format(store: Store) -> str | None:
+    """The volume's id is the `fsid` of its objects, if they agree on one."""
+    sample = [ROOT, *(info.key for info in islice(store.scan(), 100))]
+    named = set()
+    for key in sample:
+        with suppress(NoSuchKey, Damaged):
+            named.add(store.head(key).metadata.get("fsid", ""))
+    ids = list(filter(is_own_id, named))
+    if len(ids) != 1:
+        return None
+    described = {"format": FORMAT_VERSION, "volume": ids[0], "encryption": None}
+    return Original(store, FORMAT).replace(json.dumps(described).encode() + b"\n")
+
+
+def rebuild_checkpoint(store: Store) -> str | None:
+    """Write a checkpoint that is no later than the lost one, and leave the rest to replay."""
+    original, positions = Original(store, CHECKPOINT), history.kept_positions(store)
+    with suppress(Damaged):
+        records.decode_checkpoint(original.body)
+        return None
+    roots = dict(_root_positions(store))
+    if positions:
+        start, safe = positions[0] - 1, _last_proven_checkpoint(store, positions)
+    elif not store.conditional and ROOT in roots:
+        # A running server could be further on, by records that changed only locks.
+        start = safe = max(roots.values())
+    else:
+        return None
+    if safe is None:
+        return None
+    state = State(Checkpoint(start, roots={key: min(at, start) for key, at in roots.items()}))
+    for record in history.readable_records(store, [at for at in positions if at <= safe]):
+        state.apply(record)
+        state.advance(record.position)
+    return original.replace(records.encode_checkpoint(state.pending().checkpoint))
+
+
+def _root_positions(store: Store) -> Iterator[tuple[str, int]]:
+    for root in (ROOT, TRASH, UPLOADS):
+        with suppress(NoSuchKey):
+            body, _ = store.get_damaged(root, objlayout.MAX_DIRECTORY_BYTES)
+            yield root, what_parses(root, body).position
+
+
+def _last_proven_checkpoint(store: Store, positions: list[int]) -> int | None:
+    """How far a checkpoint must have come. None unless the kept records are an unbroken run.
+
+    Only records behind it are trimmed. And it passes a bin's condemnation before the bin is
+    deleted, which matters because a replay from earlier on would bring deleted objects back.
+    """
+    proven = reached = positions[0] - 1
+    condemned: dict[str, int] = {}
+    for record in history.readable_records(store, positions):
+        if record.position != reached + 1:
+            return None
+        reached = record.position
+        edit = record.changes.edits.get(TRASH)
+        for name, entry in edit.entries.items() if edit else ():
+            if entry is None:
+                proven = max(proven, condemned.get(name, 0))
+            elif trash.is_condemned(entry):
+                condemned.setdefault(name, reached)
+    return proven if reached == positions[-1] else None
+
+
+def what_parses(object_id: str, body: bytes) -> Listing:
+    """A directory's object, less the parts that are unreadable."""
+    with suppress(Damaged):
+        return objlayout.decode_directory(object_id, body)
+    readable, record = [], b""
+    for dirent, name in _DIRENT.findall(body):
+        with suppress(Damaged):
+            objlayout.decode_directory(object_id, dirent)
+            if name == SELF.encode():
+                record = dirent
+            else:
+                readable.append(dirent)
+    entries = b"".join(readable)
+    for attempt in (entries + record, entries):
+        with suppress(Damaged):
+            # The position would vouch for entries that may be among those lost.
+            return replace(objlayout.decode_directory(object_id, attempt), position=0)
+    return Listing(0, [])
+
+
+def rebuild_directory(
+    store: Store, original: Original, edits: Backlog, census: Census, volume_id: str, now: int
+) -> str:
+    """Make a directory, as of the census, from what parses and the kept `edits` to it."""
+    key, listing = original.key, what_parses(original.key, original.body)
+
+    def described(each: Entry | Dirent) -> Entry:
+        if isinstance(each, Entry):
+            return each
+        try:
+            return describe(store, each)
+        except (NoSuchKey, Damaged):
+            return new_entry(each.name, each.object_id, now)  # The next check finds it missing.
+
+    entries: dict[str, Entry] = {}
+    for entry in in_parallel(described, listing.entries):
+        name = listable(entry.name)
+        if name_key(name) in entries:
+            name = listable(f"{entry.object_id} {name}")
+        entries[name_key(name)] = replace(entry, name=name)
+    directory = Directory(key)
+    directory.fill(Stored(listing.position, entries, listing.own, None))
+    for position, edit in edits:
+        if listing.position < position <= census.position:
+            directory.apply(position, edit)
+
+    def is_elsewhere(entry: Entry) -> bool:
+        """An old version of the directory lists what has since been moved or deleted."""
+        owners = [census.owners.get(each) for each in objects_of(entry)]
+        here = census.owners.get(key)
+        return bool(owners) and all(
+            owner and not (here and (owner.root, owner.path[:-1]) == (here.root, here.path))
+            for owner in owners
+        )
+
+    members = [each for each in directory.entries.values() if not is_elsewhere(each)]
+    body = objlayout.encode_directory(members, census.position, directory.own)
+    itself = new_entry(SELF, key, now, is_folder=True)
+    return original.replace(body, objlayout.object_metadata(itself, len(body), volume_id))
+
+
+def listable(name: str) -> str:
+    cleaned = UNLISTABLE.sub("\ufffd", name) if name not in ("", ".", "..") else "\ufffd"
+    return cleaned.encode()[:MAX_NAME_BYTES].decode(errors="ignore")

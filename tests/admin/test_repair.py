@@ -1,0 +1,206 @@
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+
+import pytest
+
+from davs3.admin import gc, repair
+from davs3.errors import Damaged, Unavailable
+from davs3.store import LocalStore, Unconditional
+from davs3.volume import Volume
+from davs3.volume.clock import Clock
+from davs3.volume.records import CHECKPOINT, record_key
+from tests.admin import damage
+from tests.admin.damage import (
+    BIG,
+    FILES,
+    files,
+    forget_journal,
+    lost_and_found,
+    overwrite,
+    problems,
+    repaired,
+)
+from tests.support.stores import SpyStore
+from tests.volume.rig import fail, is_commit, once
+
+rig, volume = damage.rig, damage.volume
+
+UNDER_A = sorted([BIG, b"small", b"deep"])
+
+
+def test_a_sound_volume_is_left_as_it_is(rig, volume):
+    before = dict(rig.bucket.objects)
+    assert repair.repair(rig.bucket, rig.clock).actions == []
+    assert rig.bucket.objects == before
+
+
+@pytest.mark.parametrize("path", ["/", "/a"])
+@pytest.mark.parametrize("body", [None, b"", b"rubbish"])
+def test_a_directory_is_rebuilt_whole_from_the_journal(rig, volume, path, body):
+    key = volume.stat(path).object_id
+    rig.bucket.delete([key]) if body is None else overwrite(rig, key, body)
+    assert files(repaired(rig)) == FILES
+    assert [rig.stored(each) for each in rig.keys("davs3/damaged/")] == [body] * bool(body)
+
+
+@pytest.mark.parametrize("age", [0, gc.GRACE + 1])
+def test_without_the_journal_its_members_go_to_lost_and_found(rig, volume, age):
+    big = volume.stat("/a/big").object_id
+    rig.bucket.delete([volume.stat("/a").object_id])
+    forget_journal(rig)
+    rig.clock.advance(age)
+    after = repaired(rig)
+    assert (after.names("/a"), lost_and_found(after)) == ([], UNDER_A)
+    assert rig.stored(big) == BIG
+    rig.clock.advance(gc.GRACE + 1)
+    assert len(gc.collect(after.engine).objects) == (0 if age else 4)
+    assert lost_and_found(rig.start()) == UNDER_A
+
+
+@pytest.mark.parametrize("cut", [slice(3, None), slice(None, -20)])
+def test_the_entries_that_still_parse_keep_their_names(rig, volume, cut):
+    key = volume.stat("/a").object_id
+    overwrite(rig, key, rig.stored(key)[cut])
+    forget_journal(rig)
+    found = files(repaired(rig))
+    assert (found["/a/big"], found["/a/small"]) == (BIG, b"small")
+    assert b"deep" in found.values()
+
+
+def test_a_rolled_back_directory_does_not_take_back_what_was_moved(rig, volume):
+    key = volume.stat("/a").object_id
+    old = rig.stored(key)
+    volume.move("/a/b", "/b")
+    volume.write("/a/new", b"new")
+    volume.checkpoint()
+    overwrite(rig, key, old)
+    forget_journal(rig)
+    after = repaired(rig)
+    assert (after.names("/a"), after.names("/b")) == (["big", "small"], ["deep"])
+    assert lost_and_found(after) == [b"new"]
+
+
+def test_a_checkpoint_that_was_stuck_runs_again(rig, volume):
+    overwrite(rig, volume.stat("/a").object_id, b"rubbish")
+    volume.write("/a/late", b"late")
+    with pytest.raises(Damaged):
+        volume.checkpoint()
+    after = repaired(rig)
+    volume.write("/a/later", b"later")
+    volume.checkpoint()
+    assert rig.checkpointed == volume.engine.journal.state.position
+    assert files(after) == FILES | {"/a/late": b"late", "/a/later": b"later"}
+    assert problems(rig) == []
+
+
+def test_an_upload_under_way_does_not_end_in_two_entries(rig, volume):
+    rig.bucket.delete([volume.stat("/a/b").object_id])
+    volume.spy.before = once(is_commit, lambda: repaired(rig))
+    volume.write("/uploaded", BIG[::-1])
+    assert (volume.read("/uploaded"), problems(rig)) == (BIG[::-1], [])
+
+
+def test_what_is_left_of_damaged_files_goes_to_lost_and_found(rig, volume):
+    volume.write_at("/top", 3, b"end")
+    volume.checkpoint()
+    rig.bucket.delete([volume.stat("/top").extents[0].object_id, volume.stat("/a/small").object_id])
+    overwrite(rig, volume.stat("/a/big").object_id, BIG[:10])
+    overwrite(rig, volume.stat("/a/b/deep").object_id, b"DEEP")
+    after = repaired(rig)
+    assert lost_and_found(after) == sorted([b"", b"\0\0\0end", BIG[:10], b"DEEP"])
+    [log] = [text for path, text in files(after).items() if path.endswith("repair.txt")]
+    assert all(path.encode() in log for path in FILES)
+
+
+def test_a_cycle_is_cut_and_a_shared_file_is_copied(rig, volume):
+    folder, file = volume.stat("/a"), volume.stat("/a/big")
+    volume.engine.commit(lambda t: t.put(("a", "b", "loop"), replace(folder, name="loop")))
+    volume.engine.commit(lambda t: t.put(("twin",), replace(file, name="twin")))
+    assert sorted(problems(rig)) == sorted(
+        [("shared", folder.object_id), ("shared", file.object_id)]
+    )
+    after = repaired(rig)
+    assert lost_and_found(after) == []
+    after.remove("/lost+found")
+    assert files(after) == FILES | {"/twin": BIG}
+
+
+def test_a_folders_size_is_put_right(rig, volume):
+    folder = volume.stat("/a/b")
+    volume.engine.commit(lambda t: t.put(("a", "b"), replace(folder, size=1)))
+    assert problems(rig) == [("folder-size", folder.object_id)]
+    assert repaired(rig).stat("/").size == sum(map(len, FILES.values()))
+
+
+@pytest.mark.parametrize("key", ["davs3/format", CHECKPOINT])
+@pytest.mark.parametrize("body", [None, b"rubbish"])
+def test_the_format_and_the_checkpoint_are_rebuilt(rig, volume, key, body):
+    reaper = rig.start(retention=0)
+    reaper.make_folder("/gone")
+    reaper.write("/gone/file", b"gone")
+    reaper.remove("/gone")
+    rig.clock.advance(2)
+    reaper.engine.reaper.run()
+    lock = volume.lock("/top", 1000).lock
+    volume.write("/late", b"late")
+    objects = rig.object_ids() | {volume.stat("/late").object_id}
+    rig.bucket.delete([record_key(1), record_key(2)])
+    rig.bucket.put(key, body) if body else rig.bucket.delete([key])
+    after = repaired(rig)
+    assert (files(after), after.locks()) == (FILES | {"/late": b"late"}, [lock])
+    assert (after.engine.volume_id, rig.object_ids()) == (volume.engine.volume_id, objects)
+
+
+def test_with_no_record_left_a_checkpoint_is_rebuilt_only_for_a_lone_process(rig, volume):
+    forget_journal(rig)
+    rig.bucket.delete([CHECKPOINT])
+    assert repair.repair(rig.bucket, rig.clock).after.problems
+    assert not repair.repair(Unconditional(rig.bucket), rig.clock).after.problems
+    assert files(rig.start()) == FILES
+
+
+@pytest.mark.parametrize("harm", ["damaged record", "lost records"])
+def test_nothing_is_written_where_the_journal_is_at_fault(rig, volume, harm):
+    checkpoint, key = rig.stored(CHECKPOINT), record_key(rig.checkpointed + 1)
+    volume.write("/a/late", b"late")
+    volume.checkpoint()
+    rig.bucket.put(CHECKPOINT, checkpoint)
+    rig.bucket.put(key, b"rubbish") if harm == "damaged record" else rig.bucket.delete([key])
+    before = dict(rig.bucket.objects)
+    assert repair.repair(rig.bucket, rig.clock).after.problems
+    assert rig.bucket.objects == before
+
+
+def test_a_repair_that_dies_at_any_write_loses_nothing_to_gc(rig, volume):
+    rig.bucket.delete([volume.stat("/a").object_id])
+    forget_journal(rig)
+    volume.kill()
+    damaged = dict(rig.bucket.objects)
+    for writes in count():
+        rig.bucket.objects = dict(damaged)
+        rig.clock.advance(gc.GRACE + 1)
+        spy = SpyStore(rig.bucket)
+        spy.before = lambda _, spy=spy, n=writes: len(spy.select("put", "delete")) > n and fail()
+        with suppress(Unavailable):
+            repair.repair(spy, rig.clock)
+        with suppress(Damaged):
+            gc.collect(rig.start(read_only=True).engine)
+        assert repair.repair(rig.bucket, rig.clock).after.problems == []
+        assert lost_and_found(rig.start(read_only=True)) == UNDER_A
+        if len(spy.select("put", "delete")) <= writes:
+            break
+    assert writes > 10
+
+
+def test_a_directorys_file_that_a_folder_store_cannot_read_is_kept_and_rebuilt(tmp_path):
+    with Volume.open(tmp_path) as volume:
+        key = volume.make_folder("/a").object_id
+        volume.write("/a/file", b"file")
+    cut = (tmp_path / key).read_bytes()[:-5]
+    (tmp_path / key).write_bytes(cut)
+    assert repair.repair(LocalStore(tmp_path), Clock()).after.problems == []
+    [kept] = (tmp_path / "davs3/damaged").iterdir()
+    assert kept.read_bytes().endswith(cut)
+    with Volume.open(tmp_path) as volume:
+        assert volume.read("/a/file") == b"file"

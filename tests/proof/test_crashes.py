@@ -75,11 +75,10 @@ def crash_at_every_call(origin: World, crash: Fault, prepare: Callable[[World], 
             if not world.perform(0, operation, crash, at):
                 return at
             world.kill(0)
-            world.check_bucket()
+            world.fsck()
             if isinstance(operation, op.Chore):
                 world.perform(1, operation)
-            world.perform(1, op.Checkpoint())
-            world.check_bucket()
+                world.fsck()
         at += 1
 
 

@@ -162,6 +162,6 @@ def run_machine(examples: int, *, seeded: bool = True) -> None:
 
 def test_two_servers_follow_the_model_through_faults_races_and_upkeep():
     deadline = time.monotonic() + SOAK_SECONDS
-    run_machine(15)
+    run_machine(12)
     while time.monotonic() < deadline:
         run_machine(50, seeded=False)

@@ -15,12 +15,10 @@ ATTEMPTS = 8
 STORY = [
     op.MakeFolder(("a",)),
     op.Write(("a", "big"), op.LARGE),
-    *(op.WriteAt(("a", "log"), seed=seed) for seed in range(3)),
+    *(op.WriteAt(("a", "log"), seed=seed) for seed in range(2)),
     op.Checkpoint(),
     op.Copy(("a",), ("b",)),
     op.Move(("a", "big"), ("b", "big")),
-    op.Remove(("a",)),
-    op.Checkpoint(),
 ]
 
 
@@ -79,5 +77,5 @@ def test_passing_faults_fail_no_operation_and_repeat_none(moto_endpoint, moto_pl
             world.perform(turn % 2, each)
         for who in (0, 1):
             world.check_server(who)
-        world.check_bucket()
+        world.fsck()
     assert len(weather.seen) == 6

@@ -121,8 +121,11 @@ class World:
     def check_bucket(self) -> None:
         with self._auditor() as auditor:
             assert Model.of(auditor) == self.model
-            problems = fsck.check(auditor.engine, deep=True).problems
-            assert not problems, problems
+        self.fsck()
+
+    def fsck(self) -> None:
+        problems = fsck.check_store(self.bucket, self.clock, deep=True).problems
+        assert not problems, problems
 
     def check_everything(self) -> None:
         """Both servers, and the bucket both as it is and once they have stopped."""

@@ -72,6 +72,7 @@ hotfixes:
   re_encode_path_info: false  # davs3 decodes paths itself, and says what is wrong with a bad one
 verbose: 2
 server_args:
+  numthreads: 128
   timeout: 60
   shutdown_timeout: 30
   request_queue_size: 128

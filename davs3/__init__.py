@@ -4,6 +4,6 @@ The names below and `davs3.errors` are the library's public interface.
 """
 
 from davs3.objlayout import Entry
-from davs3.volume import Attributes, Guard, Lock, Volume
+from davs3.volume import Attributes, Guard, Lock, Trashed, Volume
 
-__all__ = ["Attributes", "Entry", "Guard", "Lock", "Volume"]
+__all__ = ["Attributes", "Entry", "Guard", "Lock", "Trashed", "Volume"]

@@ -13,6 +13,7 @@ import stat
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from types import UnionType
 from typing import Any, Final, NamedTuple
 
 from davs3.errors import Damaged
@@ -39,6 +40,10 @@ _MALFORMED: Final = (
     RecursionError,
     zlib.error,
 )
+_ATTRIBUTE_TYPES: Final[dict[str, type]] = {
+    **dict.fromkeys(("s", "m", "p", "c", "w", "pm", "mode"), int),
+    **dict.fromkeys(("i", "v", "type", "sha1"), str),
+}
 _BASE32: Final = bytes(b"abcdefghijklmnopqrstuvwxyz234567"[byte % 32] for byte in range(256))
 
 
@@ -245,7 +250,29 @@ def encode_attributes(entry: Entry) -> dict[str, Any]:
     return out
 
 
+def require_type(kind: type | UnionType, *values: object) -> None:
+    """JSON of the wrong shape must fail where its object can still be named."""
+    for value in values:
+        if not isinstance(value, kind):
+            raise TypeError(f"it has a {type(value).__name__} in the wrong place")
+
+
 def decode_attributes(name: str, object_id: str, known: Mapping[str, Any]) -> Entry:
+    require_type(str, name, object_id)
+    for key, value in known.items():
+        if not isinstance(value, _ATTRIBUTE_TYPES.get(key, object)):
+            raise TypeError(f"the attribute {key} has the wrong type")
+    if "props" in known:
+        require_type(str, *known["props"].values())
+    for offset, length, holder, *within in known.get("extents", ()):
+        require_type(int, offset, length, *within)
+        require_type(str, holder)
+    if "od" in known:
+        require_type(int, *known["od"])
+    if "origin" in known:
+        path, time, reason = known["origin"]
+        require_type(str, path, reason)
+        require_type(int | float, time)
     get, modified, is_folder = known.get, known["m"], "d" in known
     return Entry(
         name,

@@ -28,7 +28,6 @@ from davs3.volume.paths import name_key
 from davs3.volume.records import Blob, Changes, Checkpoint, Edit, Lock, Record
 
 quickly = settings(deadline=None, database=None, suppress_health_check=list(HealthCheck))
-unchecked_types = pytest.mark.xfail(reason="the decoders do not check the types of JSON values")
 
 ENTRY = replace(
     new_entry("a@b", "1", 10),
@@ -117,7 +116,6 @@ def test_a_garbled_directory_is_damaged_or_gives_no_entry_wrong_attributes(body)
         assert [each for each in listed if isinstance(each, Entry)] in ([], [ENTRY])
 
 
-@unchecked_types
 @settings(quickly, max_examples=300)
 @given(with_one_wrong_value(zlib.decompress(base64.b64decode(DIRECTORY.split(b"@")[6]))))
 def test_an_attribute_record_of_wrong_json_is_damaged_or_well_typed(text):
@@ -152,7 +150,6 @@ def test_any_changed_byte_of_a_sealed_object_is_noticed(record, checkpoint):
         records.decode_checkpoint(checkpoint)
 
 
-@unchecked_types
 @settings(quickly, max_examples=300)
 @given(with_one_wrong_value(RECORD.split(b"\n")[1]))
 def test_a_well_sealed_record_of_wrong_json_is_damaged_or_well_typed(head):
@@ -171,7 +168,6 @@ def test_a_well_sealed_record_of_wrong_json_is_damaged_or_well_typed(head):
             require_types(str, *blob.metadata.values())
 
 
-@unchecked_types
 @quickly
 @given(with_one_wrong_value(CHECKPOINT.split(b"\n")[1]))
 def test_a_well_sealed_checkpoint_of_wrong_json_is_damaged_or_well_typed(head):
@@ -182,7 +178,6 @@ def test_a_well_sealed_checkpoint_of_wrong_json_is_damaged_or_well_typed(head):
             require_sound_lock(lock)
 
 
-@unchecked_types
 def test_a_well_sealed_checkpoint_of_endless_nesting_is_damaged():
     with pytest.raises(Damaged):
         records.decode_checkpoint(sealed(b"checkpoint", b"[" * 200_000))

@@ -113,21 +113,14 @@ def is_not_modified(request: Request, entry: Entry) -> bool:
     since = parse_http_date(request.header("If-Modified-Since"))
     if since is None or entry.is_folder:
         return False
-    latest = max(entry.modified, entry.written, entry.prior_modified or 0)
-    return _date_names(entry, since) or since > latest
+    # Finder validates by date alone, yet dates repeat within a second, and clients set them back.
+    latest = max(entry.modified, entry.written, *(entry.past_dates or ()))
+    return entry.is_named_by(since) or since > latest
 
 
 def range_applies(request: Request, entry: Entry) -> bool:
     if not (validator := request.header("If-Range")):
         return True
     if not validator.endswith('"') and (date := parse_http_date(validator)) is not None:
-        return _date_names(entry, date)
+        return entry.is_named_by(date)
     return validator != "*" and matches(validator, entry, weak=False)
-
-
-def _date_names(entry: Entry, date: int) -> bool:
-    """Whether a client that holds this date holds this content.
-
-    Finder validates by date alone, yet dates repeat within a second, and clients set them back.
-    """
-    return date == entry.modified != entry.prior_modified

@@ -68,6 +68,7 @@ class Copy:
             created=self._now,
             written=self._now,
             prior_modified=None,
+            older_dates=None,
         )
 
     def _plan(self, object_id: str, step: Callable[[], object]) -> None:

@@ -132,6 +132,20 @@ class Data:
         self._cache.close()
 
 
+def reader_of(blocks: Iterator[bytes]) -> Read:
+    """A function that gives as many bytes as it is asked for, and fewer only at the end."""
+    waiting = bytearray()
+
+    def read(size: int) -> bytes:
+        while len(waiting) < size and (block := next(blocks, None)) is not None:
+            waiting.extend(block)
+        taken = bytes(waiting[:size])
+        del waiting[:size]
+        return taken
+
+    return read
+
+
 def _zeros(count: int) -> Iterator[bytes]:
     for done in range(0, count, len(_ZEROS)):
         yield _ZEROS[: count - done]

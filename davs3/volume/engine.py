@@ -35,6 +35,8 @@ T = TypeVar("T")
 
 DEFAULT_CACHE_SIZE: Final = 10 << 30
 
+_QUICK_UPLOAD: Final = 256 << 10
+
 
 class Engine:
     def __init__(
@@ -128,6 +130,8 @@ class Engine:
 
     def stage(self, read: Read, length: int | None, old: Entry | None) -> Staged:
         """Take in a body for the file `old`, or for a new one."""
+        if length is None or length > _QUICK_UPLOAD:
+            self.refresh()  # A store that hangs fails this in seconds, and an upload in minutes.
         unbounded = read
         if length is None:
             freed = old.size if old else 0

@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Final, NamedTuple
 
 from davs3.errors import Damaged, OverLimit
-from davs3.objlayout import Entry, decode_attributes, encode_attributes
+from davs3.objlayout import Entry, decode_attributes, encode_attributes, require_type
 from davs3.store import Metadata
 from davs3.volume.paths import Path
 
@@ -129,7 +129,11 @@ def decode_record(position: int, body: bytes) -> Record:
             elif "unlock" in change:
                 locks[change["unlock"]] = None
             else:
-                blobs[change["object"]] = Blob(data.read(change["size"]), change["metadata"])
+                blobs[change["object"]] = _decode_blob(change, data)
+        if data.read(1):
+            raise ValueError("it has bytes that belong to no object")
+        require_type(str, head["writer"], head["nonce"], *edits, *locks, *blobs)
+        require_type(int | float, head["time"])
         changes = Changes(edits, locks, blobs)
         return Record(position, head["writer"], head["nonce"], head["time"], head["sole"], changes)
 
@@ -141,6 +145,8 @@ def encode_checkpoint(checkpoint: Checkpoint) -> bytes:
 def decode_checkpoint(body: bytes) -> Checkpoint:
     with _unsealed(b"checkpoint", CHECKPOINT, body) as (head, _):
         locks = tuple(map(_decode_lock, head["locks"]))
+        require_type(int, head["position"], *head["roots"].values())
+        require_type(str | None, head["sole"])
         return Checkpoint(head["position"], head["sole"], head["roots"], locks)
 
 
@@ -157,11 +163,23 @@ def _decode_edit(change: Mapping[str, Any]) -> Edit:
         key: decode_attributes(*entry) if entry else None
         for key, entry in change["entries"].items()
     }
+    require_type(int | None, change["follows"])
     return Edit(change["follows"], entries)
 
 
+def _decode_blob(change: Mapping[str, Any], data: io.BytesIO) -> Blob:
+    blob = Blob(data.read(change["size"]), change["metadata"])
+    if len(blob.data) != change["size"]:
+        raise ValueError("an object in it is cut short")
+    require_type(str, *blob.metadata.values())
+    return blob
+
+
 def _decode_lock(fields: Mapping[str, Any]) -> Lock:
-    return Lock(**{**fields, "path": tuple(fields["path"])})
+    lock = Lock(**{**fields, "path": tuple(fields["path"])})
+    require_type(str, lock.token, lock.user, lock.owner, *lock.path)
+    require_type(int | float, lock.expires)
+    return lock
 
 
 def _seal(kind: bytes, head: Mapping[str, Any], *data: bytes) -> bytes:
@@ -184,5 +202,12 @@ def _unsealed(kind: bytes, key: str, body: bytes) -> Iterator[tuple[Any, io.Byte
             raise ValueError("its checksum does not match")
         data = io.BytesIO(rest)
         yield json.loads(data.readline()), data
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise Damaged(f"object {key} is damaged: {error}") from error

@@ -5,14 +5,16 @@ A chunk's name is a number that gives its place in the order, or `<first byte>-<
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from davs3.errors import Davs3Error, Invalid
 from davs3.objlayout import Entry, Extent, new_entry, new_id
 from davs3.volume import chunks, writing
+from davs3.volume.data import reader_of
 from davs3.volume.engine import Engine
 from davs3.volume.guard import UNGUARDED, Guard
 from davs3.volume.paths import Path, name_key, to_path
@@ -123,25 +125,16 @@ class Upload:
     ) -> Written:
         with closing(Volume(self.engine).stream(content)) as blocks:
             written = into.write(
-                path, _Blocks(blocks), length=content.size, modified=modified, guard=guard
+                path,
+                SimpleNamespace(read=reader_of(blocks)),
+                length=content.size,
+                modified=modified,
+                guard=guard,
             )
         # The file is safe, so the caller must hear of success. What is left here will expire.
         with suppress(Davs3Error):
             self.remove()
         return written
-
-
-class _Blocks:
-    """A stream's blocks, as something to `read`."""
-
-    def __init__(self, blocks: Iterator[bytes]) -> None:
-        self._blocks = filter(None, blocks)
-        self._rest = memoryview(b"")
-
-    def read(self, size: int) -> bytes:
-        block = self._rest or memoryview(next(self._blocks, b""))
-        self._rest = block[size:]
-        return bytes(block[:size])
 
 
 def _place(name: str) -> tuple[int, int | None]:

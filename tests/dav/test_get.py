@@ -206,3 +206,10 @@ class TestFailingStore:
         self.fail(drive, Volume(drive.engine).stat("/d").object_id)
         drive.client().get("/d/f", check=503)
         drive.client().propfind("/d", depth=1, check=503)
+
+
+def test_a_date_that_comes_back_does_not_vouch_for_other_content(dav):
+    held = dav.put("/file", b"first", x_oc_mtime=1000).headers["Last-Modified"]
+    dav.put("/file", b"second", x_oc_mtime=2000)
+    dav.put("/file", b"third", x_oc_mtime=1000)
+    assert dav.get("/file", if_modified_since=held, check=200).body == b"third"

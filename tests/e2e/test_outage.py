@@ -18,6 +18,7 @@ REQUESTS = [
     lambda dav: dav.put("/new", b"new", check=503),
     lambda dav: dav.put("/folder/file", b"data", check=503),
     lambda dav: dav.put("/large", bytes(100_000), check=503),
+    lambda dav: dav.put("/larger", bytes(3 << 20), check=503),
     lambda dav: dav.delete("/missing", check=503),
     lambda dav: dav.move("/here", "/there", check=503),
 ]

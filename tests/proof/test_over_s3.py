@@ -42,7 +42,7 @@ class Weather:
         reply = self._proxy.forward(request)
         if fault == "503 after the effect":
             return refusal(503, "ServiceUnavailable")
-        if fault == "cut body" and reply.status < 300:
+        if fault == "cut body":
             return replace(reply, cut_after=len(reply.body) // 2)
         return None if fault == "lost reply" else reply
 

@@ -19,13 +19,13 @@ from davs3.admin.transfer.side import (
     Item,
     Problem,
     Side,
-    reader_of,
     require_same,
 )
 from davs3.content.sizing import equal_part_size
 from davs3.errors import Invalid, SetupError
 from davs3.objlayout import FILE_MODE
 from davs3.store import Metadata, NoSuchKey, ObjectInfo, Store
+from davs3.volume.data import reader_of
 from davs3.volume.paths import Path
 
 MAX_KEY_BYTES: Final = 1024

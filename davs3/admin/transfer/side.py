@@ -130,17 +130,3 @@ def depth_first(top: Item, members: Members) -> Iterator[Item | Problem]:
 def require_same(found: Item | None, expected: Item | None, role: str) -> None:
     if (found and found.version) != (expected and expected.version):
         raise Changed(role)
-
-
-def reader_of(blocks: Iterator[bytes]) -> Callable[[int], bytes]:
-    """A function that gives as many bytes as it is asked for, and fewer only at the end."""
-    waiting = bytearray()
-
-    def read(size: int) -> bytes:
-        while len(waiting) < size and (block := next(blocks, None)) is not None:
-            waiting.extend(block)
-        taken = bytes(waiting[:size])
-        del waiting[:size]
-        return taken
-
-    return read

@@ -13,12 +13,12 @@ from davs3.admin.transfer.side import (
     Problem,
     Side,
     depth_first,
-    reader_of,
     require_same,
 )
 from davs3.errors import Damaged, NotFolder
 from davs3.objlayout import Entry, new_entry, new_id
 from davs3.volume import Volume, tree, writing
+from davs3.volume.data import reader_of
 from davs3.volume.engine import Engine
 from davs3.volume.guard import UNGUARDED
 from davs3.volume.paths import Path, name_key, show, to_path

@@ -126,6 +126,13 @@ def _explain_answer(error: boto.ClientError, request: Request) -> Davs3Error | T
         return lasting
     if code in _PASSING or status in _PASSING_STATUSES or status >= 500:
         return Transient(f"{endpoint} keeps failing {request} ({said}): try again later")
+    headers = error.response.get("ResponseMetadata", {}).get("HTTPHeaders", {})
+    if (
+        code.isdigit()
+        and request.operation != "head_object"
+        and "xml" in headers.get("content-type", "")
+    ):
+        return garbled(request)  # S3's explanation, cut short on the way.
     if code.isdigit():
         return Unexplained(
             f"{endpoint} answered {request} with a bare {status}: "

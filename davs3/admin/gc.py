@@ -76,7 +76,7 @@ def collect(engine: Engine, *, dry_run: bool = False, progress: Progress = SILEN
     findings = examine(survey, deep=False, progress=progress)
     _require_none(findings.report.problems)
 
-    report, old = Report(), []
+    report, old, young = Report(), [], set()
     progress.begin("looking for strays")
     for info in store.scan():
         survey.keep_up()
@@ -85,7 +85,7 @@ def collect(engine: Engine, *, dry_run: bool = False, progress: Progress = SILEN
             if info.modified < cutoff:
                 old.append(info)
             else:
-                report.too_young += 1
+                young.add(info.key)
 
     def is_ours(info: ObjectInfo) -> bool:
         survey.keep_up()
@@ -109,7 +109,7 @@ def collect(engine: Engine, *, dry_run: bool = False, progress: Progress = SILEN
     strays = [e for e in ours if e.key not in reachable.owners and e.key not in mentions.keys]
 
     report.objects, report.size = [e.key for e in strays], sum(e.size for e in strays)
-    report.uploads = len(uploads)
+    report.uploads, report.too_young = len(uploads), len(young - reachable.owners.keys())
     if not dry_run:
         progress.begin("deleting")
         store.delete(report.objects)

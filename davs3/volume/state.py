@@ -79,7 +79,10 @@ class State:
         self.blobs.update(changes.blobs)
         for object_id, edit in record.changes.edits.items():
             self._backlogs.setdefault(object_id, deque()).append((record.position, edit))
-            if directory := self._alive.get(object_id):
+            directory = self._alive.get(object_id)
+            if directory and directory.is_loaded and (edit.follows or 0) > directory.position:
+                self.abandon(directory)  # A repair has rebuilt its object.
+            elif directory:
                 directory.apply(record.position, edit)
                 if object_id in self._recent:
                     self._remember(directory)  # Another server can make it grow unread.

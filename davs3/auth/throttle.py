@@ -34,6 +34,8 @@ MOST_WAITING_IN_DEBT: Final = 8
 
 MOST_REMEMBERED: Final = 20_000
 
+_CROWD_WAIT: Final = 0.5
+
 
 class Source(NamedTuple):
     """Where a login comes from, and whose it claims to be."""
@@ -70,13 +72,11 @@ class Throttle:
         self, source: Source, is_evident: Callable[[], bool], holds: Callable[[], bool]
     ) -> bool:
         """Whether a login is right, or `Barred`. `holds` may be costly, and runs alone."""
-        with self._mutex:
-            if any(key in self._familiar for key in _familiar_keys(source)):
-                if is_evident():
-                    self._befriend(source)
-                    return True
-                for key in _familiar_keys(source):
-                    self._familiar.pop(key, None)
+        if self._passes_by(source, is_evident):
+            return True
+        if self._waiting >= MOST_WAITING:
+            # After a restart every mounted client logs in at once, and that queue soon clears.
+            self._sleep(_CROWD_WAIT)
         address, name = hash(("address", _network(source.address))), hash(("name", source.name))
         with self._turn(address):
             is_right = holds()
@@ -87,6 +87,16 @@ class Throttle:
                 is_dear = self._charge(name, COST) > DEAR_DEBT
                 debt = self._charge(address, DEAR_COST if is_dear else COST)
         self._delay(min(debt - FREE_DEBT, DEAR_COST))
+        return False
+
+    def _passes_by(self, source: Source, is_evident: Callable[[], bool]) -> bool:
+        with self._mutex:
+            if any(key in self._familiar for key in _familiar_keys(source)):
+                if is_evident():
+                    self._befriend(source)
+                    return True
+                for key in _familiar_keys(source):
+                    self._familiar.pop(key, None)
         return False
 
     @contextmanager

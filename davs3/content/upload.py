@@ -29,6 +29,9 @@ SENDERS: Final = 8
 
 READ_SIZE: Final = 512 << 10
 
+LARGEST_KEPT: Final = 128 << 20
+"""Caching a larger upload slows it by a fifth, and pushes out much that is likelier to be read."""
+
 
 @dataclass(frozen=True)
 class Uploaded:
@@ -174,9 +177,9 @@ class Uploader:
         return future
 
     def _keep(self, key: str, part: Part, least_size: int) -> None:
-        """Cache uploaded bytes, unless the object would only push out everything, then itself."""
+        """Cache uploaded bytes, unless the object is too large for that to pay."""
         disk, offset = self._cache.disk, part.offset
-        if disk and least_size <= disk.limit:
+        if disk and least_size <= min(disk.limit, LARGEST_KEPT):
             with suppress(Unavailable):
                 for block in part:
                     disk.write(key, offset, block)

@@ -9,6 +9,7 @@ pause that answers a call is longer, since the caller may have many records to r
 import math
 import random
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Final
@@ -78,6 +79,8 @@ class Turns:
         self._seen = self._store.put(WAITING, new_id().encode())
 
     def _glance(self) -> None:
+        # Until the next record is on its way, this would take the processor from its writers.
+        time.sleep(self.round_trip / 3)
         _, info = self._store.get(WAITING, 1024)  # A HEAD that finds nothing takes two requests.
         # The object outlives its writer. With no earlier value to compare, its date must tell.
         is_leftover = self._seen is None and self._clock.now() - info.modified > _RIVAL_REMEMBERED

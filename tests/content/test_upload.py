@@ -151,6 +151,18 @@ def test_an_upload_larger_than_the_cache_evicts_nothing(rig):
     assert rig.ranges() == []
 
 
+def test_only_uploads_of_moderate_size_stay_in_the_cache(rig, monkeypatch):
+    monkeypatch.setattr("davs3.content.upload.LARGEST_KEPT", 2 * MIB)
+    cache = rig.cache(16 * MIB)
+    uploader = rig.uploader(cache)
+    upload(uploader, "kept", noise(2 * MIB))
+    upload(uploader, "passed", noise(2 * MIB + 1))
+    rig.check(cache, "kept")
+    assert rig.ranges() == []
+    rig.check(cache, "passed")
+    assert rig.ranges() != []
+
+
 def test_fifty_stalled_uploads_hold_little_memory_and_block_nobody(rig):
     uploader = rig.uploader()
     data, large = noise(MIB), noise(2 * PART_SIZE)

@@ -32,11 +32,11 @@ davs3:
   # users_file: ~/.config/davs3/users.yaml
   digest: false        # Windows refuses Basic logins without TLS
 
-  read_only: false
-  # quota: 500GiB
-
   # How long deleted and replaced files can be restored. See docs/trash.md.
   trash_retention: 7d
+
+  # quota: 500GiB
+  read_only: false
 
   # Without shares, every login has the whole volume. See docs/users.md.
   # shares:

@@ -87,7 +87,7 @@ class Gate:
     def _challenge(self, environ: Environ, *, stale: bool = False) -> Response:
         offers = [basic.CHALLENGE]
         # Nextcloud's wizard asks for a password only if the first offer is Basic.
-        if self._offers_digest and "mirall/" not in environ.get("HTTP_USER_AGENT", ""):
+        if self._offers_digest and agents.NEXTCLOUD_MARK not in environ.get("HTTP_USER_AGENT", ""):
             offers.insert(0, digest.challenge(self._nonces.issue(), stale=stale))
         headers = {"WWW-Authenticate": "\n".join(offers)}
         return plain(HTTPStatus.UNAUTHORIZED, "a login is needed", headers)

@@ -9,3 +9,6 @@ OFFICE_2003: Final = "Microsoft Data Access Internet Publishing Provider"
 
 WINDOWS: Final = (EXPLORER, OFFICE)
 """Those that share a mapped drive's names: Office fetches by URL what Explorer has listed."""
+
+NEXTCLOUD_MARK: Final = "mirall/"
+"""The desktop client's, which stands further in."""

@@ -4,6 +4,7 @@ import json
 from http import HTTPStatus
 from typing import Final
 
+from davs3.dav import agents
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.nextcloud import reserved, routes
@@ -52,7 +53,7 @@ def answer(request: Request) -> Response | None:
 
 
 def is_desktop_client(request: Request) -> bool:
-    return "mirall/" in request.agent
+    return agents.NEXTCLOUD_MARK in request.agent
 
 
 def _json(document: object) -> Response:

@@ -83,10 +83,7 @@ def replace_content(
         sha1=staged.sha1,
         content_type=content_type,
     )
-    transaction.put(path, entry, quiet=old is not None)
-    if old:
-        trash.discard(transaction, path, old, REPLACED)
-    return Written(entry, created=old is None)
+    return _supersede(transaction, trash, path, old, entry)
 
 
 def replace_with_extents(
@@ -103,10 +100,7 @@ def replace_with_extents(
     entry = _next_version(transaction, path, old, content.version, modified)
     entry = replace(entry, sha1=content.sha1, content_type=None)
     entry = extents.with_extents(entry, extents.extents_of(content), content.size)
-    transaction.put(path, entry, quiet=old is not None)
-    if old:
-        trash.discard(transaction, path, old, REPLACED)
-    return Written(entry, created=old is None)
+    return _supersede(transaction, trash, path, old, entry)
 
 
 def write_range(
@@ -180,6 +174,16 @@ def store_extents(
         unused = {each: size for each, size in extents.objects_of(old).items() if each not in used}
         trash.release(transaction, path, unused)
     return entry
+
+
+def _supersede(
+    transaction: Transaction, trash: Trash, path: Path, old: Entry | None, entry: Entry
+) -> Written:
+    """Put `entry` in the place of `old`, which goes to the trash whole."""
+    transaction.put(path, entry, quiet=old is not None)
+    if old:
+        trash.discard(transaction, path, old, REPLACED)
+    return Written(entry, created=old is None)
 
 
 def _existing(transaction: Transaction, path: Path, guard: Guard) -> Entry:

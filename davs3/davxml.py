@@ -3,17 +3,18 @@
 In our own documents the prefix `D` is `DAV:`, and there is no default namespace.
 """
 
+import re
+from contextlib import suppress
 from copy import copy
 from functools import lru_cache
 from typing import Final
-from xml.etree.ElementTree import Element, ParseError, TreeBuilder, tostring
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, fromstring, tostring
 from xml.sax.saxutils import quoteattr
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from davs3.errors import Invalid
-from davs3.volume.paths import UNLISTABLE
 
 MEDIA_TYPE: Final = "application/xml; charset=utf-8"
 DECLARATION: Final = '<?xml version="1.0" encoding="utf-8"?>\n'
@@ -23,6 +24,9 @@ MAX_BYTES: Final = 1 << 20
 MAX_NESTING: Final = 64
 MAX_ELEMENTS: Final = 10_000
 MAX_NAMESPACE: Final = 512
+
+UNLISTABLE: Final = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+"""The characters that XML 1.0 cannot carry, even escaped."""
 
 
 class _BoundedBuilder(TreeBuilder):
@@ -106,6 +110,28 @@ def as_element(name: str, stored: str) -> str:
         return serialize(parse(stored.encode(), name))
     except (Invalid, UnicodeError):
         return element(name, escape(UNLISTABLE.sub("\ufffd", stored)))
+
+
+def stored_element(name: str, stored: str) -> Element:
+    """The same, parsed."""
+    # Without `<!` there is no DTD to be wary of, and the parser in C is ten times as fast.
+    with suppress(ParseError, ValueError):
+        if "<!" not in stored and (found := fromstring(stored)).tag == name:
+            return found
+    with suppress(Invalid, UnicodeError):
+        return parse(stored.encode(), name)
+    plain = Element(name)
+    plain.text = UNLISTABLE.sub("\ufffd", stored)
+    return plain
+
+
+@lru_cache(maxsize=256)
+def is_name(word: str) -> bool:
+    """Whether parsers take a word for the name of an element. Not every letter is allowed."""
+    try:
+        return parse(f"<{word}/>".encode(), word) is not None
+    except (Invalid, UnicodeError):
+        return False
 
 
 def document(name: str, content: str) -> bytes:

@@ -1,34 +1,23 @@
 """Collections and members: a volume's entries, as WsgiDAV's resource model has them."""
 
 import io
-import mimetypes
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from typing import Any, Final
+from typing import Any
 from urllib.parse import quote
 
 from wsgidav.dav_error import HTTP_FORBIDDEN, DAVError
 from wsgidav.dav_provider import DAVCollection, DAVNonCollection
 
 from davs3.errors import NotAllowed
+from davs3.mediatypes import content_type
 from davs3.objlayout import Entry
 from davs3.volume import Volume
 from davs3.volume.engine import Engine
 from davs3.volume.paths import Path, is_within, path_key, show
 
 Environ = dict[str, Any]
-
-# Python's own table, not the machine's, so that every server gives the same answer.
-# It lacks office documents, and gvfs picks the program that opens a file by its type.
-_TYPES: Final = mimetypes.MimeTypes().types_map[True] | {
-    ".docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
-    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    ".pptx": "application/vnd.openxmlformats-officedocument.presentationml.presentation",
-    ".odt": "application/vnd.oasis.opendocument.text",
-    ".ods": "application/vnd.oasis.opendocument.spreadsheet",
-    ".odp": "application/vnd.oasis.opendocument.presentation",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,11 +88,6 @@ def quoted_etag(entry: Entry) -> str:
     """The one spelling of an ETag, in headers and properties alike."""
     etag = entry.etag
     return f'"{etag if etag.isalnum() and etag.isascii() else quote_name(etag)}"'
-
-
-def content_type(entry: Entry) -> str:
-    _, dot, extension = entry.name.rpartition(".")
-    return entry.content_type or _TYPES.get(dot + extension.lower(), "application/octet-stream")
 
 
 class _Described:

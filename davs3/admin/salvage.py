@@ -12,6 +12,7 @@ from typing import Final
 from davs3 import objlayout
 from davs3.admin import history
 from davs3.admin.census import Census, objects_of
+from davs3.davxml import UNLISTABLE
 from davs3.errors import Damaged
 from davs3.objlayout import ROOT, SELF, Dirent, Entry, Listing, is_own_id, new_entry
 from davs3.parallel import in_parallel
@@ -19,7 +20,7 @@ from davs3.store import ABSENT, NoSuchKey, Store
 from davs3.volume import records, trash
 from davs3.volume.directory import Backlog, Directory, Stored, describe
 from davs3.volume.opening import FORMAT, FORMAT_VERSION
-from davs3.volume.paths import MAX_NAME_BYTES, UNLISTABLE, name_key
+from davs3.volume.paths import MAX_NAME_BYTES, name_key
 from davs3.volume.records import CHECKPOINT, TRASH, UPLOADS, Checkpoint
 from davs3.volume.state import State
 

@@ -8,8 +8,9 @@ from urllib.parse import unquote
 from davs3 import davxml, locks
 from davs3.dav import agents, win32
 from davs3.dav.dates import http_date, iso_date, parse_any_date
+from davs3.mediatypes import content_type
 from davs3.objlayout import FILE_MODE, Entry
-from davs3.resources import Target, content_type, quote_name, quoted_etag
+from davs3.resources import Target, quote_name, quoted_etag
 from davs3.volume import Attributes, Lock
 from davs3.volume.view import covering
 

@@ -16,6 +16,7 @@ from davs3.volume.checkpoint import Checkpointer
 from davs3.volume.clock import Clock
 from davs3.volume.committer import Committer, Operation
 from davs3.volume.data import Data, Read
+from davs3.volume.history import History
 from davs3.volume.journal import Journal
 from davs3.volume.pacer import Pacer
 from davs3.volume.quota import Quota
@@ -73,6 +74,7 @@ class Engine:
         self.data = Data(store, self.journal.state, self.cache, self.volume_id, clock)
         self.trash = Trash(retention)
         self.catalog = Catalog(self.reader)
+        self.history = History(store, self.journal)
         self.checkpointer = Checkpointer(store, self.journal, self.volume_id, clock)
         self.trimmer = Trimmer(store, clock)
         self.reaper = Reaper(

@@ -53,7 +53,7 @@ class Journal:
         self.writer = new_id()
         self.state = State(Checkpoint())
         self.lease = Lease(self.writer, clock, wanted=take_lease)
-        self.followers: list[Callable[[Record], None]] = []
+        self.followers: list[Callable[[Record], object]] = []
         """Told of each record as it is applied, under the state's mutex."""
         self._store = store
         self._clock = clock

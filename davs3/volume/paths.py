@@ -1,10 +1,10 @@
 """Names and paths: which are allowed, and when two are the same."""
 
-import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Final
 
+from davs3.davxml import UNLISTABLE
 from davs3.errors import Invalid
 
 Path = tuple[str, ...]
@@ -14,9 +14,6 @@ PathLike = str | Sequence[str]
 
 MAX_NAME_BYTES: Final = 255
 MAX_DEPTH: Final = 256
-
-UNLISTABLE: Final = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-"""The characters that XML 1.0 cannot carry, even escaped."""
 
 
 def name_key(name: str) -> str:

@@ -73,7 +73,7 @@ class State:
         self.position = record.position
         self.sole = record.writer if record.sole else None
         changes = record.changes
-        applied = _Applied(record.position, _weight(changes), (*changes.edits,), (*changes.blobs,))
+        applied = _Applied(record.position, weight(changes), (*changes.edits,), (*changes.blobs,))
         self._tail.append(applied)
         self.tail_bytes += applied.weight + sum(map(_blob_weight, changes.blobs.values()))
         self.blobs.update(changes.blobs)
@@ -168,10 +168,11 @@ def _blob_weight(blob: Blob) -> int:
     return len(blob.data) + 4 * _ENTRY_BYTES
 
 
-def _weight(changes: Changes) -> int:
-    weight = sum(_ENTRY_BYTES + len(lock.owner if lock else "") for lock in changes.locks.values())
+def weight(changes: Changes) -> int:
+    """Roughly the memory that changes take, their blobs aside."""
+    total = sum(_ENTRY_BYTES + len(lock.owner if lock else "") for lock in changes.locks.values())
     for edit in changes.edits.values():
-        weight += _ENTRY_BYTES * (1 + len(edit.entries))
+        total += _ENTRY_BYTES * (1 + len(edit.entries))
         for entry in filter(None, edit.entries.values()):
-            weight += bulk(entry)
-    return weight
+            total += bulk(entry)
+    return total

@@ -1,0 +1,22 @@
+"""A file's media type: the one that it was stored with, or else a guess from its name."""
+
+import mimetypes
+from typing import Final
+
+from davs3.objlayout import Entry
+
+# Python's own table, not the machine's, so that every server gives the same answer.
+# It lacks office documents, and gvfs picks the program that opens a file by its type.
+_TYPES: Final = mimetypes.MimeTypes().types_map[True] | {
+    ".docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    ".pptx": "application/vnd.openxmlformats-officedocument.presentationml.presentation",
+    ".odt": "application/vnd.oasis.opendocument.text",
+    ".ods": "application/vnd.oasis.opendocument.spreadsheet",
+    ".odp": "application/vnd.oasis.opendocument.presentation",
+}
+
+
+def content_type(entry: Entry) -> str:
+    _, dot, extension = entry.name.rpartition(".")
+    return entry.content_type or _TYPES.get(dot + extension.lower(), "application/octet-stream")

@@ -1,0 +1,1 @@
+"""Finding files by their tags, their properties and their ids."""

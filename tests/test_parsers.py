@@ -45,7 +45,7 @@ ENTRY = replace(
 )
 LOCK = Lock("token", ("a",), 1.5, user="alice")
 CHANGES = Changes(
-    {"0": Edit(6, {"a@b": ENTRY, "gone": None})},
+    {"0": Edit(6, {"a@b": ENTRY, "gone": None}, {"gone": "folder"})},
     {"token": LOCK, "released": None},
     {"4": Blob(b"bytes", {"mode": "420"})},
 )
@@ -131,7 +131,11 @@ def test_an_attribute_record_of_wrong_json_is_damaged_or_well_typed(text):
 @given(counts, st.dictionaries(words, st.binary()), st.lists(locks, max_size=2), st.none() | counts)
 def test_records_and_checkpoints_come_back_as_written(position, blobs, held, follows):
     changes = Changes(
-        {"0": Edit(follows, {"a@b": ENTRY, "gone": None})},
+        {
+            "0": Edit(follows, {"a@b": ENTRY, "gone": None}, {"a@b": None, "gone": "file"}),
+            "1": Edit(follows, {"a@b": ENTRY}, {}),
+            "2": Edit(follows, {"gone": None}),
+        },
         {lock.token: lock for lock in held},
         {object_id: Blob(data, {"a": "b"}) for object_id, data in blobs.items()},
     )
@@ -159,6 +163,7 @@ def test_a_well_sealed_record_of_wrong_json_is_damaged_or_well_typed(head):
         require_types(str, record.writer, *record.changes.edits, *record.changes.blobs)
         for edit in record.changes.edits.values():
             require_types(int | None, edit.follows)
+            assert edit.before is None or set(edit.before.values()) <= {"file", "folder", None}
             for entry in filter(None, edit.entries.values()):
                 require_sound_entry(entry)
         for lock in filter(None, record.changes.locks.values()):

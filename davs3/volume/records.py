@@ -24,6 +24,9 @@ UPLOADS: Final = "davs3/uploads"
 
 MAX_SEALED_BYTES: Final = 256 << 20
 
+FILE: Final = "file"
+FOLDER: Final = "folder"
+
 
 @dataclass(frozen=True, slots=True)
 class Lock:
@@ -50,6 +53,11 @@ class Edit:
     """The position of the directory's previous change; None if this one creates it."""
     entries: Mapping[str, Entry | None]
     """By name key. None removes the name."""
+    before: Mapping[str, str | None] | None = None
+    """What had each name that is removed, or that a folder takes or loses: FILE, FOLDER or None.
+
+    Without it, the edit does not tell all that has happened to the directory since `follows`.
+    """
 
 
 class Blob(NamedTuple):
@@ -155,7 +163,8 @@ def _encode_edit(directory: str, edit: Edit) -> dict[str, Any]:
         key: entry and [entry.name, entry.object_id, encode_attributes(entry)]
         for key, entry in edit.entries.items()
     }
-    return {"directory": directory, "follows": edit.follows, "entries": entries}
+    change = {"directory": directory, "follows": edit.follows, "entries": entries}
+    return change if edit.before is None else change | {"before": edit.before}
 
 
 def _decode_edit(change: Mapping[str, Any]) -> Edit:
@@ -164,7 +173,10 @@ def _decode_edit(change: Mapping[str, Any]) -> Edit:
         for key, entry in change["entries"].items()
     }
     require_type(int | None, change["follows"])
-    return Edit(change["follows"], entries)
+    before = change.get("before")
+    if before is not None and not {FILE, FOLDER, None}.issuperset(before.values()):
+        raise ValueError("an edit displaces what is neither a file nor a folder")
+    return Edit(change["follows"], entries, before)
 
 
 def _decode_blob(change: Mapping[str, Any], data: io.BytesIO) -> Blob:

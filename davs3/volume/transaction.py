@@ -12,7 +12,7 @@ from davs3.errors import NoParent, OverLimit
 from davs3.objlayout import ROOT, SELF, Entry
 from davs3.volume.directory import Directory, bulk
 from davs3.volume.paths import Path, name_key, show
-from davs3.volume.records import Blob, Changes, Edit, Lock
+from davs3.volume.records import FILE, FOLDER, Blob, Changes, Edit, Lock
 from davs3.volume.state import State
 from davs3.volume.view import View
 
@@ -41,6 +41,7 @@ class Transaction(View):
         self._locks: dict[str, Lock | None] = {}
         self._blobs: dict[str, Blob] = {}
         self._held: dict[str, Directory] = {}
+        self._repaired: set[str] = set()
 
     def attempt(self, operation: "Callable[[Transaction], T]") -> T:
         """Run one operation. If it raises, it leaves no trace."""
@@ -55,7 +56,10 @@ class Transaction(View):
         entries: dict[str, dict[str, Entry | None]] = {each: {} for each in self._tallies}
         for (object_id, key), entry in self._entries.items():
             entries[object_id][key] = entry
-        edits = {each: Edit(tally.follows, entries[each]) for each, tally in self._tallies.items()}
+        edits = {
+            each: Edit(tally.follows, entries[each], self._before(each, entries[each]))
+            for each, tally in self._tallies.items()
+        }
         return Changes(edits, self._locks, self._blobs)
 
     def root(self, object_id: str = ROOT) -> Entry:
@@ -126,6 +130,19 @@ class Transaction(View):
             return super()._all_locks()
         return list(filter(None, (self._state.locks | self._locks).values()))
 
+    def _before(
+        self, object_id: str, drafted: dict[str, Entry | None]
+    ) -> dict[str, str | None] | None:
+        if object_id in self._repaired:
+            return None
+        stored = self._held[object_id].entries if object_id in self._held else {}
+        before: dict[str, str | None] = {}
+        for key, entry in drafted.items():
+            old = stored.get(key)
+            if key != SELF and (entry is None or _folder_id(entry) != _folder_id(old)):
+                before[key] = None if old is None else FOLDER if old.is_folder else FILE
+        return before
+
     def _is_new(self, folder: Entry) -> bool:
         tally = self._tallies.get(folder.object_id)
         return tally is not None and tally.follows is None
@@ -138,6 +155,9 @@ class Transaction(View):
 
     def _set(self, folder: Entry, name: str, entry: Entry | None) -> None:
         before, old = self.tally(folder), self.child(folder, name)
+        if entry is None and old is None:
+            # This is how a repair announces a directory that it changed behind the journal's back.
+            self._repaired.add(folder.object_id)
         after = Tally(
             before.follows,
             before.size + (entry.size if entry else 0) - (old.size if old else 0),
@@ -150,3 +170,7 @@ class Transaction(View):
             raise OverLimit(f"a folder can hold at most {MAX_BULK >> 20} MiB of properties")
         self._tallies[folder.object_id] = after
         self._entries[folder.object_id, name_key(name)] = entry
+
+
+def _folder_id(entry: Entry | None) -> str | None:
+    return entry.object_id if entry and entry.is_folder else None

@@ -4,7 +4,7 @@ import io
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from wsgidav.dav_error import HTTP_FORBIDDEN, DAVError
@@ -13,7 +13,7 @@ from wsgidav.dav_provider import DAVCollection, DAVNonCollection
 from davs3.errors import NotAllowed
 from davs3.mediatypes import content_type
 from davs3.objlayout import Entry
-from davs3.volume import Volume
+from davs3.volume import View, Volume
 from davs3.volume.engine import Engine
 from davs3.volume.paths import Path, is_within, path_key, show
 
@@ -29,6 +29,18 @@ class Mount:
     writable: bool
 
 
+class Pin(NamedTuple):
+    """The file or folder that a URL names by its id, and where that was found."""
+
+    file_id: str
+    path: Path
+    share_href: str
+
+    def holds(self, view: View) -> bool:
+        entry = view.find(self.path)
+        return entry is not None and entry.file_id == self.file_id
+
+
 @dataclass(frozen=True, slots=True)
 class Target:
     """What a URL points at, whether or not anything is there."""
@@ -38,6 +50,7 @@ class Target:
     """In the volume."""
     href: str
     """The URL's path as the request spelled it, without a final slash."""
+    pin: Pin | None = None
 
     @property
     def engine(self) -> Engine:
@@ -71,6 +84,11 @@ class Target:
         """
         if not is_within(path_key(path), path_key(self.mount.top)):
             path = self.mount.top
+        if self.pin and not is_within(path_key(path), path_key(self.pin.path)):
+            top = Target(self.mount, self.mount.top, self.pin.share_href)
+            return top.href_of(path).rstrip("/") + "/" * is_within(
+                path_key(self.path), path_key(path)
+            )
         pairs = zip(path_key(self.path), path_key(path), strict=False)
         shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         base = self.href.rsplit("/", len(self.path) - shared)[0]

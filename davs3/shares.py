@@ -13,7 +13,7 @@ from davs3.errors import Refused, SetupError
 from davs3.resources import Mount
 from davs3.volume import Volume
 from davs3.volume.engine import Engine
-from davs3.volume.paths import Path, name_key, show, to_path
+from davs3.volume.paths import Path, is_within, name_key, path_key, show, to_path
 
 EVERYONE: Final = "*"
 USER: Final = "{user}"
@@ -98,6 +98,12 @@ class Site:
             return None
         mount = share.mount(who)
         return mount, mount.top + rest
+
+    def holder(self, who: Identity, engine: Engine, path: Path) -> tuple[Share, Mount] | None:
+        """Of the user's shares that hold a path, the one that allows the most there."""
+        mounts = [(each, each.mount(who)) for each in self.shares_of(who) if each.engine is engine]
+        holding = [each for each in mounts if is_within(path_key(path), path_key(each[1].top))]
+        return min(holding, key=lambda each: (not each[1].writable, len(each[1].top)), default=None)
 
     def close(self) -> None:
         for engine in self.engines:

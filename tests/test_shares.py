@@ -334,3 +334,57 @@ def test_a_bad_share_is_refused_with_its_remedy(tmp_path, shares, phrase):
     (path := tmp_path / "config.yaml").write_text(f"davs3:\n  shares: {shares}\n")
     with pytest.raises(SetupError, match=re.escape(phrase)):
         config.load({}, path)
+
+
+class TestById:
+    """A URL by id has the rights of the path."""
+
+    URL = "{urn:davs3}permanent-url"
+
+    def test_someone_elses_file_is_as_absent_as_one_that_never_was(self, alice, bob):
+        alice.put("/home/diary", "secret")
+        url = alice.property("/home/diary", self.URL)
+        for verb in ("GET", "PROPFIND", "COPY", "POST", *WRITES):
+            theirs, nobodys = (
+                bob.request(verb, each, destination="/home/loot", check=404).text
+                for each in (url, "/.objects/" + "a" * 20)
+            )
+            assert theirs == nobodys
+        etag = alice.head(url).headers["ETag"]
+        bob.put("/home/probe", if_=f"<{url}> ([{etag}])", check=412)
+        assert alice.get(url).text == "secret"
+
+    def test_a_reader_can_only_read(self, alice, bob, as_):
+        alice.put("/team/minutes", "text")
+        url = alice.property("/team/minutes", self.URL)
+        for reader in (bob, as_("guest")):
+            assert reader.get(url).text == "text"
+            for verb in ("POST", *WRITES):
+                reader.request(verb, url, destination="/home/taken", check=403)
+
+    def test_the_rights_move_with_the_file_and_the_url_stays(self, alice, bob):
+        url = alice.request("POST", "/team/", "draft").headers["Location"]
+        bob.get(url)
+        alice.move(url, "/home/mine")
+        bob.get(url, check=404)
+        assert alice.property("/home/mine", self.URL) == url
+
+    def test_a_shares_top_keeps_its_name_and_its_protection(self, alice, admin):
+        url = alice.property("/team", self.URL)
+        assert alice.property(url, "{DAV:}displayname") == "team"
+        alice.delete(url, check=403)
+        assert alice.get(f"{url}missing", check=404).text == f"{url}missing does not exist\n"
+        alice.get(admin.property("/all/backstage", self.URL), check=404)
+
+    def test_the_roots_of_two_volumes_are_told_apart(self, alice, admin):
+        small, whole = alice.property("/small", self.URL), admin.property("/all", self.URL)
+        assert alice.property(small, "{DAV:}displayname") == "small"
+        alice.get(whole, check=404)
+
+    def test_only_ones_own_object_sets_are_listed(self, alice, bob):
+        for folder in ("/home/set", "/team/set"):
+            alice.mkcol(folder)
+            alice.request("POST", folder, "x")
+        own, shared = (alice.property(each, self.URL) for each in ("/home/set", "/team/set"))
+        assert {own, shared} <= set(alice.propfind("/.objects", depth=1).properties())
+        assert {own, shared} & set(bob.propfind("/.objects", depth=1).properties()) == {shared}

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Final, Self
 
 _PREFIX: Final = "davs3-pages-"
-_MOST_SERVERS: Final = 64
+MOST_SERVERS: Final = 64
 _LAST_VOLUME: Final = "last-volume"
 
 
@@ -35,7 +35,7 @@ class PrivateFolder:
     @classmethod
     def claim(cls, parent: Path, volume: bytes) -> Self:
         """Lock a free subfolder, if possible one that holds pages of this volume."""
-        paths = [parent.absolute() / f"{_PREFIX}{number}" for number in range(_MOST_SERVERS)]
+        paths = [parent.absolute() / f"{_PREFIX}{number}" for number in range(MOST_SERVERS)]
         paths.sort(key=lambda path: _last_volume(path) != volume)
         faults = []
         for path in paths:

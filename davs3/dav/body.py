@@ -37,6 +37,7 @@ class Body:
         self.received = 0
         self.is_broken = False
         """Whether the connection has lost its framing, and cannot carry another request."""
+        self._kept: bytes | None = None
         self._flaw: str | None = None
         self.length: int | None = None
         """What the client announced."""
@@ -63,6 +64,11 @@ class Body:
         """Whether the client is still waiting to be told to send it."""
         return SEND_CONTINUE in self._environ
 
+    @property
+    def is_spent(self) -> bool:
+        """Whether some of it has been read, and cannot be read again."""
+        return self.received > 0 and self._kept is None
+
     def check_framing(self) -> None:
         """Refuse a request whose headers leave in doubt where it ends."""
         if self._flaw:
@@ -82,10 +88,14 @@ class Body:
             raise Invalid(f"the body broke off after {self.received} bytes: {error}") from None
 
     def read_all(self, limit: int) -> bytes:
+        """The whole of it, as often as it is asked for."""
+        if self._kept is not None:
+            return self._kept
         data = bytearray()
         while (self.length or 0) <= limit and len(data) <= limit:
             if not (chunk := self.read(_BLOCK)):
-                return bytes(data)
+                self._kept = bytes(data)
+                return self._kept
             data += chunk
         raise DAVError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the body is over {limit} bytes")
 

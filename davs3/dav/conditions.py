@@ -7,11 +7,13 @@ from typing import Final
 from davs3.dav.dates import parse_http_date
 from davs3.dav.ifheader import Condition, parse_if
 from davs3.dav.request import Request
-from davs3.errors import ConditionFailed
+from davs3.errors import ConditionFailed, Refused
 from davs3.objlayout import Entry
 from davs3.resources import Target, quoted_etag
-from davs3.volume import Guard, View
+from davs3.volume import Guard, View, feed
 from davs3.volume.paths import Path, is_within, path_key
+
+MOVED: Final = "it was moved while this request was under way; send it again"
 
 _GUARDING: Final = (
     "HTTP_IF",
@@ -28,7 +30,8 @@ def guard_for(request: Request, *also: Target, subject: Entry | None = None) -> 
 
     `also` is what else it changes, and `subject` what its URL names, if that is not in the tree.
     """
-    if request.environ.keys().isdisjoint(_GUARDING):
+    pinned = [each for each in (request.target, *also) if each.pin]
+    if not pinned and request.environ.keys().isdisjoint(_GUARDING):
         return Guard(request.user)
     target = request.target
     alternatives = [
@@ -49,9 +52,13 @@ def guard_for(request: Request, *also: Target, subject: Entry | None = None) -> 
     def holds(view: View, about: Target | None, condition: Condition, untagged: bool) -> bool:
         if condition.etag:
             return matches(condition.etag, find(view, about), weak=True) != condition.negated
+        if about and _is_sync_token(view, about, condition):
+            return not condition.negated
         return _token_holds(view, about, condition, touched if untagged else ())
 
     def judge(view: View) -> None:
+        if not all(each.pin and each.pin.holds(view) for each in pinned):
+            raise Refused(MOVED)
         _judge_validators(request, find(view, target))
         if alternatives and not any(
             all(holds(view, about, c, untagged) for c in conditions)
@@ -78,6 +85,14 @@ def _judge_validators(request: Request, entry: Entry | None) -> None:
 def _is_modified_after(entry: Entry, date: int) -> bool:
     """Or, since clients set dates back, whether that is the date of what this content replaced."""
     return entry.modified > date or entry.prior_modified == date != entry.modified
+
+
+def _is_sync_token(view: View, about: Target, condition: Condition) -> bool:
+    """Whether nothing has changed in a folder since this token (RFC 6578, section 5)."""
+    entry = view.find(about.path)
+    return bool(
+        entry and entry.is_folder and condition.token == feed.token_now(about.engine, entry)
+    )
 
 
 def _token_holds(

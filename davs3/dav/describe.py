@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Final
+from xml.etree.ElementTree import Element
 
 from davs3 import davxml
 from davs3.dav import agents, win32
@@ -103,23 +104,30 @@ def describer_for(request: Request) -> Describer:
 
 
 def _parse(body: bytes, is_windows: bool) -> Describer:
-    allprop = _WINDOWS_ALLPROP if is_windows else ALLPROP
-    if not body.strip():
-        return Describer((), everything=True, optional=allprop, terse=is_windows)
-    asked = davxml.parse(body, "{DAV:}propfind")
+    if body.strip():
+        return describer_of(davxml.parse(body, "{DAV:}propfind"), is_windows=is_windows)
+    return _all((), is_windows)
+
+
+def describer_of(asked: Element, *, is_windows: bool = False) -> Describer:
+    """For the `prop`, `allprop` or `propname` that an element holds."""
+    what = asked.tag.removeprefix("{DAV:}")
     kinds = [e.tag for e in asked if e.tag in ("{DAV:}prop", "{DAV:}allprop", "{DAV:}propname")]
     if len(kinds) != 1:
-        raise Invalid("a propfind holds exactly one of prop, allprop and propname")
+        raise Invalid(f"a {what} holds exactly one of prop, allprop and propname")
     names = [e.tag for part in ("prop", "include") for e in asked.findall(f"{{DAV:}}{part}/*")]
     if len(names) > MAX_NAMES or sum(map(len, names)) > MAX_NAMES_LENGTH:
         raise Invalid(
-            f"a propfind can name at most {MAX_NAMES} properties, in {MAX_NAMES_LENGTH} characters"
+            f"a {what} can name at most {MAX_NAMES} properties, in {MAX_NAMES_LENGTH} characters"
         )
     if kinds == ["{DAV:}propname"]:
         return Describer((), everything=True, names_only=True, optional=LIVE)
-    if kinds == ["{DAV:}allprop"]:
-        return Describer(names, everything=True, optional=allprop, terse=is_windows)
-    return Describer(names)
+    return _all(names, is_windows) if kinds == ["{DAV:}allprop"] else Describer(names)
+
+
+def _all(included: Iterable[str], is_windows: bool) -> Describer:
+    allprop = _WINDOWS_ALLPROP if is_windows else ALLPROP
+    return Describer(included, everything=True, optional=allprop, terse=is_windows)
 
 
 # A client asks the same few questions over and over, and parsing one costs more than answering it.

@@ -6,16 +6,23 @@ from typing import Final, NamedTuple
 from urllib.parse import unquote
 
 from davs3 import davxml, locks
-from davs3.dav import agents, win32
+from davs3.dav import agents, objectids, win32
 from davs3.dav.dates import http_date, iso_date, parse_any_date
 from davs3.mediatypes import content_type
 from davs3.objlayout import FILE_MODE, Entry
 from davs3.resources import Target, quote_name, quoted_etag
-from davs3.volume import Attributes, Lock
+from davs3.volume import Attributes, Lock, feed
 from davs3.volume.view import covering
 
 WINDOWS: Final = win32.NAMESPACE
 OWNCLOUD: Final = "{http://owncloud.org/ns}"
+
+_SYNC_REPORT: Final = (
+    "<D:supported-report><D:report><D:sync-collection/></D:report></D:supported-report>"
+)
+_BASIC_SEARCH: Final = (
+    "<D:supported-query-grammar><D:grammar><D:basicsearch/></D:grammar></D:supported-query-grammar>"
+)
 
 
 class Scope(NamedTuple):
@@ -27,6 +34,8 @@ class Scope(NamedTuple):
     locks: Sequence[Lock]
     now: float
     agent: str
+    root_href: str | None = None
+    """That of the site, or None for entries that are not in the tree, and so have no ids."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,17 +46,22 @@ class Live:
     """Adds a new value to the changes, or returns None if it is no such value."""
 
 
+def _target_of(entry: Entry, scope: Scope) -> Target:
+    return scope.folder.child(entry.name) if scope.folder else scope.target
+
+
 def _lockdiscovery(entry: Entry, scope: Scope) -> str:
     if not scope.locks:
         return ""
-    target = scope.folder.child(entry.name) if scope.folder else scope.target
+    target = _target_of(entry, scope)
     return locks.discovery(covering(scope.locks, target.path), target, scope.now)
 
 
 def _display_name(entry: Entry, scope: Scope) -> str:
     if scope.folder is None and scope.target.is_top:
         # A share goes by the name in its URL, not by that of its folder.
-        return davxml.escape(unquote(scope.target.href.rpartition("/")[2]))
+        href = scope.target.pin.share_href if scope.target.pin else scope.target.href
+        return davxml.escape(unquote(href.rpartition("/")[2]))
     return davxml.escape(entry.name)
 
 
@@ -78,6 +92,40 @@ def _quota_used(entry: Entry, scope: Scope) -> str | None:
 
 def _quota_available(entry: Entry, scope: Scope) -> str | None:
     return str(scope.target.engine.free_space()) if _has_quota(entry, scope) else None
+
+
+def _resource_id(entry: Entry, scope: Scope) -> str | None:
+    is_real = scope.root_href is not None
+    return _href(objectids.resource_id(scope.target.engine, entry)) if is_real else None
+
+
+def _permanent_url(entry: Entry, scope: Scope) -> str | None:
+    root_href = scope.root_href
+    return (
+        None if root_href is None else _href(objectids.href(root_href, scope.target.engine, entry))
+    )
+
+
+def _add_member(entry: Entry, scope: Scope) -> str | None:
+    if not (_is_real_folder(entry, scope) and scope.target.mount.writable):
+        return None
+    return _href(f"{_target_of(entry, scope).href}/")
+
+
+def _sync_token(entry: Entry, scope: Scope) -> str | None:
+    return feed.token_now(scope.target.engine, entry) if _is_real_folder(entry, scope) else None
+
+
+def _reports(entry: Entry, scope: Scope) -> str:
+    return _SYNC_REPORT if _is_real_folder(entry, scope) else ""
+
+
+def _is_real_folder(entry: Entry, scope: Scope) -> bool:
+    return entry.is_folder and scope.root_href is not None
+
+
+def _href(url: str) -> str:
+    return f"<D:href>{url}</D:href>"
 
 
 def _set_modified(changes: Attributes, text: str) -> Attributes | None:
@@ -115,6 +163,13 @@ LIVE: Final[dict[str, Live]] = {
     # RFC 4331
     "{DAV:}quota-used-bytes": Live(_quota_used),
     "{DAV:}quota-available-bytes": Live(_quota_available),
+    # RFC 5842, RFC 5995, RFC 6578, RFC 3253 and RFC 5323
+    "{DAV:}resource-id": Live(_resource_id),
+    "{DAV:}add-member": Live(_add_member),
+    "{DAV:}sync-token": Live(_sync_token),
+    "{DAV:}supported-report-set": Live(_reports),
+    "{DAV:}supported-query-grammar-set": Live(lambda e, _: _BASIC_SEARCH),
+    "{urn:davs3}permanent-url": Live(_permanent_url),
     f"{OWNCLOUD}id": Live(lambda e, _: quote_name(e.file_id)),
     f"{OWNCLOUD}fileid": Live(lambda e, _: quote_name(e.file_id)),
     f"{OWNCLOUD}size": Live(lambda e, _: str(e.size)),

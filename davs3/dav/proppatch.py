@@ -13,6 +13,7 @@ from davs3.dav.response import Response, propstat, xml_response
 from davs3.errors import Invalid, OverLimit
 from davs3.resources import Target
 from davs3.volume import Attributes, Guard
+from davs3.volume.search import tags
 
 _PROTECTED = "<D:error><D:cannot-modify-protected-property/></D:error>"
 
@@ -28,8 +29,14 @@ def proppatch(request: Request) -> Response:
     changes = Attributes()
     dead: dict[str, str | None] = {}
     refused: dict[str, HTTPStatus] = {}
+    reasons: dict[str, str] = {}
     for name, value, lang in instructions:
-        if name not in LIVE or name in OVERRIDABLE:
+        if name.startswith(tags.NAMESPACE) and value is not None:
+            try:
+                dead[name] = tags.from_element(value)
+            except Invalid as error:
+                refused[name], reasons[name] = HTTPStatus.CONFLICT, str(error)
+        elif name not in LIVE or name in OVERRIDABLE:
             dead[name] = None if value is None else davxml.serialize(value, lang)
         elif not (write := LIVE[name].write) or value is None:
             refused[name] = HTTPStatus.FORBIDDEN
@@ -48,7 +55,7 @@ def proppatch(request: Request) -> Response:
         entry = target.volume.stat(target.path)
     others = HTTPStatus.FAILED_DEPENDENCY if refused else HTTPStatus.OK
     statuses = {name: refused.get(name, others) for name, _, _ in instructions}
-    return _report(target.href + "/" * entry.is_folder, statuses)
+    return _report(target.href + "/" * entry.is_folder, statuses, "; ".join(reasons.values()))
 
 
 def _with_own_locks(guard: Guard, target: Target) -> Guard:
@@ -71,7 +78,7 @@ def _instructions(update: Element) -> Iterator[tuple[str, Element | None, str | 
                     yield each.tag, each if action.tag == "{DAV:}set" else None, lang
 
 
-def _report(href: str, statuses: Mapping[str, HTTPStatus]) -> Response:
+def _report(href: str, statuses: Mapping[str, HTTPStatus], reason: str) -> Response:
     groups = "".join(
         propstat(
             status,
@@ -80,5 +87,7 @@ def _report(href: str, statuses: Mapping[str, HTTPStatus]) -> Response:
         )
         for status in sorted(set(statuses.values()))
     )
+    if reason:
+        groups += davxml.element("{DAV:}responsedescription", davxml.escape(reason))
     content = f"<D:response><D:href>{href}</D:href>{groups}</D:response>"
     return xml_response(HTTPStatus.MULTI_STATUS, "multistatus", content)

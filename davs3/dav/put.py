@@ -34,7 +34,7 @@ def put(request: Request) -> Response:
             target.path,
             body,
             length=length,
-            content_type=_content_type(request),
+            content_type=stated_type(request),
             modified=modified,
             guard=guard,
         )
@@ -55,7 +55,7 @@ def written_response(request: Request, written: Written) -> Response:
     return Response(HTTPStatus.CREATED if written.created else HTTPStatus.NO_CONTENT, headers)
 
 
-def _content_type(request: Request) -> str | None:
+def stated_type(request: Request) -> str | None:
     stated: str = request.environ.get("CONTENT_TYPE", "")
     if request.media_type in _MEANINGLESS or not _MEDIA_TYPE.fullmatch(stated):
         return None

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from wsgidav.dav_error import DAVError
 
 from davs3 import davxml
-from davs3.dav import agents, trashnames, urls
+from davs3.dav import agents, objectids, trashnames, urls
 from davs3.dav.body import Body
 from davs3.dav.dates import parse_any_date
 from davs3.errors import Invalid, NotAllowed, NotFound
@@ -44,6 +44,15 @@ class Request:
     def body(self) -> Body:
         return Body.of(self.environ)
 
+    @property
+    def root_href(self) -> str:
+        """That of the site's root, without a final slash."""
+        return "/".join(self.href.split("/")[: len(self._base) + 1])
+
+    def afresh(self) -> "Request":
+        """The same request, with its URLs yet to be located."""
+        return self.beneath(0)
+
     def beneath(self, count: int) -> "Request":
         """The same request, to the site as it is served again under the next `count` names."""
         base = self._base + (self.names or ())[:count]
@@ -53,17 +62,27 @@ class Request:
     def target(self) -> Target:
         if target := self._locate(self.names, self.href):
             return target
+        if self.leads_to_objects(self.names):
+            raise NotFound("nothing of yours has this id")
         # The same for a share that is someone else's as for one that does not exist.
-        if self.method in ("GET", "HEAD", "PROPFIND"):
+        if self.method in ("GET", "HEAD", "PROPFIND", "SEARCH", "REPORT"):
             raise NotFound("no share of yours is here")
         raise NotAllowed("no share of yours is here")
 
     def _locate(self, names: Path | None, href: str) -> Target | None:
-        found = None if names is None else self.site.locate(self.who, names)
-        if found is None:
+        if names is None:
             return None
-        self.located.append(Target(*found, href))
-        return self.located[-1]
+        if self.leads_to_objects(names):
+            target = objectids.locate(self.site, self.who, names, href, self.root_href)
+        else:
+            found = self.site.locate(self.who, names)
+            target = Target(*found, href) if found else None
+        if target:
+            self.located.append(target)
+        return target
+
+    def leads_to_objects(self, names: Path | None) -> bool:
+        return objectids.leads_to_objects(self.site, self.who, names or ())
 
     def header(self, name: str) -> str | None:
         value: str | None = self.environ.get(_environ_key(name))
@@ -105,8 +124,12 @@ class Request:
 
     def resolve(self, url: str) -> Target | None:
         """What a URL in a header points at, or None unless it is in the request's own volume."""
-        target = self._locate(*self._spelling_of(url))
+        target = self.locate(url)
         return target if target and target.engine is self.target.engine else None
+
+    def locate(self, url: str) -> Target | None:
+        """What an absolute URL or path points at, or None unless it is in a share of the user's."""
+        return self._locate(*self._spelling_of(url))
 
     def destination(self) -> Target:
         """Where COPY or MOVE leads, which the user may replace."""
@@ -115,6 +138,8 @@ class Request:
         names, href = self._spelling_of(url)
         if names is None:
             raise DAVError(HTTPStatus.BAD_GATEWAY, f"the destination is not on this drive: {url!r}")
+        if len(names) <= 2 and self.leads_to_objects(names):
+            raise NotAllowed("an id cannot be a destination; give a path, or PUT to the id")
         if not (target := self._locate(names, href)):
             raise NotAllowed("the destination is in no share of yours")
         target.require_replaceable()
@@ -125,8 +150,8 @@ class Request:
     def _spelling_of(self, url: str) -> tuple[Path | None, str]:
         authority, path = urls.split_url(url)
         # A proxy in front changes the scheme and the port, so only the host's name counts.
-        hosts = f"{self.header('Host') or ''},{self.header('X-Forwarded-Host') or ''}"
-        if authority and urls.host_name(authority) not in map(urls.host_name, hosts.split(",")):
+        hosts = map(urls.host_name, urls.own_authorities(self.environ))
+        if authority and urls.host_name(authority) not in hosts:
             return None, ""
         names, href = urls.parse_path(path, from_windows=self.is_from_windows)
         return names[len(self._base) :] if is_within(names, self._base) else None, href

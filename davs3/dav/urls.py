@@ -45,6 +45,12 @@ def host_name(authority: str) -> str:
     return host if host.endswith("]") else host.rsplit(":", 1)[0]
 
 
+def own_authorities(environ: Environ) -> list[str]:
+    """The hosts, with any ports, by which the client knows this server."""
+    hosts = f"{environ.get('HTTP_HOST', '')},{environ.get('HTTP_X_FORWARDED_HOST', '')}"
+    return [host for each in hosts.lower().split(",") if (host := each.strip())]
+
+
 def request_path(environ: Environ) -> str:
     """The request's path, still encoded. `PATH_INFO` cannot tell `%2F` from `%252F`."""
     if raw := environ.get("REQUEST_URI") or environ.get("RAW_URI"):

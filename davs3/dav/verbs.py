@@ -8,21 +8,27 @@ from davs3.dav import (
     copymove,
     delete,
     get,
-    lobby,
     lock,
     mkcol,
     patch,
+    post,
     propfind,
     proppatch,
     put,
+    report,
+    search,
     trash,
     trashnames,
+    virtual,
 )
+from davs3.dav.conditions import MOVED
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response, plain
 
 Verb = Callable[[Request], Response]
+
+_PURSUITS: Final = 5
 
 
 def options(request: Request) -> Response:
@@ -31,7 +37,8 @@ def options(request: Request) -> Response:
     # Finder mounts a server without class 2 read-only.
     if _may_write(request):
         headers |= {"DAV": "1, 2, 3, sabredav-partialupdate", "Accept-Patch": patch.ACCEPTED}
-    return Response(HTTPStatus.OK, headers | {"Accept-Ranges": "bytes"})
+    headers |= {"Accept-Ranges": "bytes", "DASL": "<DAV:basicsearch>"}
+    return Response(HTTPStatus.OK, headers)
 
 
 READING: Final[dict[str, Verb]] = {
@@ -39,9 +46,12 @@ READING: Final[dict[str, Verb]] = {
     "GET": get.get,
     "HEAD": get.get,
     "PROPFIND": propfind.propfind,
+    "SEARCH": search.search,
+    "REPORT": report.report,
 }
 WRITING: Final[dict[str, Verb]] = {
     "PUT": put.put,
+    "POST": post.post,
     "PATCH": patch.patch,
     "PROPPATCH": proppatch.proppatch,
     "MKCOL": mkcol.mkcol,
@@ -57,8 +67,28 @@ def answer(request: Request) -> Response:
     request.body.check_framing()
     if request.method == "OPTIONS":
         return options(request)
+    if request.method == "SEARCH":
+        return search.search(request)  # Its scopes say where it looks, whatever its URL is.
     if request.names == () and request.site.has_lobby:
-        return lobby.answer(request)
+        return virtual.lobby(request)
+    if len(request.names or ()) == 1 and request.leads_to_objects(request.names):
+        return virtual.object_sets(request)
+    # An id is turned into a path before the commit. If that has gone stale, the verb is refused.
+    for _ in range(_PURSUITS):
+        response = _on_target(request)
+        if not (HTTPStatus.BAD_REQUEST <= response.status < 500 and _has_moved(request)):
+            return response
+        request = request.afresh()
+        if request.target and request.body.is_spent:
+            break
+    return plain(HTTPStatus.CONFLICT, MOVED)
+
+
+def _has_moved(request: Request) -> bool:
+    return any(each.pin and not each.engine.look(each.pin.holds) for each in request.located)
+
+
+def _on_target(request: Request) -> Response:
     # COPY only reads its source. Its destination is checked like any other.
     if request.method in WRITING and request.method != "COPY":
         request.target.require_writable()

@@ -6,11 +6,56 @@ from functools import partial
 
 from davs3 import objlayout
 from davs3.content import extents
+from davs3.errors import NotAllowed
 from davs3.objlayout import Entry, new_id
 from davs3.parallel import in_parallel
 from davs3.store import Store
+from davs3.volume import subtree, tree, writing
 from davs3.volume.data import Data
+from davs3.volume.engine import Engine
+from davs3.volume.guard import Guard
+from davs3.volume.paths import Path
 from davs3.volume.subtree import Subtree
+from davs3.volume.transaction import Transaction
+from davs3.volume.trash import Trashed
+from davs3.volume.tree import Written
+
+
+def copy(
+    engine: Engine,
+    source: Path | Trashed,
+    target: Path,
+    guard: Guard,
+    *,
+    overwrite: bool,
+    deep: bool,
+    modified: int | None,
+) -> Written:
+    def check(transaction: Transaction) -> None:
+        size, taken = subtree.locate(transaction, source).size, transaction.find(target)
+        engine.quota.require_room(transaction, size * deep - (taken.size if taken else 0))
+        if not isinstance(source, Trashed):
+            tree.check_apart(source, target)
+        elif not target:
+            raise NotAllowed("the root cannot be replaced")
+        tree.check_target(transaction, target, guard, overwrite=overwrite)
+
+    def publish(transaction: Transaction) -> Written:
+        writing.check_age(transaction, began)
+        tree.check_target(transaction, target, guard, overwrite=overwrite)
+        top, taken = made.top, transaction.find(target)
+        if taken and not (taken.is_folder or top.is_folder):
+            top = replace(top, file_id=taken.file_id)  # An overwrite, as RFC 5842 has it.
+        return tree.link(transaction, engine.trash, target, top, modified)
+
+    engine.refresh()
+    engine.rehearse(check)
+    began = engine.clock.now()
+    original = (subtree.snapshot if deep else subtree.shallow)(engine.reader, source, guard=guard)
+    made = Copy(engine.store, engine.data, original, int(began))
+    made.store()
+    with engine.data.dropped_if_refused(made.object_ids):
+        return engine.commit(publish)
 
 
 class Copy:

@@ -1,5 +1,6 @@
 """The working parts of an open volume, wired together, started and stopped in order."""
 
+import hashlib
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -23,6 +24,7 @@ from davs3.volume.quota import Quota
 from davs3.volume.reader import Reader
 from davs3.volume.reaper import DEFAULT_RETENTION, Reaper
 from davs3.volume.rebuild import Rebuilder
+from davs3.volume.search.index import Index
 from davs3.volume.trash import Trash
 from davs3.volume.trimming import Trimmer
 from davs3.volume.turns import Turns
@@ -75,6 +77,11 @@ class Engine:
         self.trash = Trash(retention)
         self.catalog = Catalog(self.reader)
         self.history = History(store, self.journal)
+        # A copy of a bucket has the same volume id, and goes its own way.
+        label = hashlib.sha256(ascii((self.volume_id, store.location)).encode()).hexdigest()[:16]
+        self.index = Index(
+            self.reader, self.history, self.refresh, cache_dir if self.volume_id else None, label
+        )
         self.checkpointer = Checkpointer(store, self.journal, self.volume_id, clock)
         self.trimmer = Trimmer(store, clock)
         self.reaper = Reaper(
@@ -89,6 +96,7 @@ class Engine:
         self._closing.callback(self.data.close)
         self._closing.callback(self._settle)
         self._closing.callback(self.rebuilder.close)
+        self._closing.callback(self.index.close)
         if resident and not read_only:
             chores = [
                 Chore("trimming the journal", self.trimmer.run),

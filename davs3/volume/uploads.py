@@ -22,7 +22,8 @@ from davs3.volume.records import UPLOADS
 from davs3.volume.transaction import Transaction
 from davs3.volume.tree import Written
 from davs3.volume.view import View
-from davs3.volume.volume import Readable, Volume
+from davs3.volume.volume import Volume
+from davs3.volume.writer import Readable
 
 _CHUNK_NAME = re.compile(r"([0-9]{1,20})(?:-([0-9]{1,20}))?")
 

@@ -1,32 +1,29 @@
 """The file system, as a library."""
 
-import io
 import os
 import pathlib
 import re
 import uuid
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from typing import Protocol, Self
+from collections.abc import Generator, Mapping
+from typing import Self
 
-from davs3.errors import Invalid, IsFolder, NotAllowed, NotFolder, NotFound, OverLimit
-from davs3.objlayout import Entry
-from davs3.volume import copying, locking, restoring, subtree, tree, writing
-from davs3.volume.committer import Operation
+from davs3.errors import Invalid, IsFolder, NotFolder, NotFound
+from davs3.objlayout import Entry, new_id
+from davs3.volume import copying, locking, objectsets, restoring, tree, writing
 from davs3.volume.engine import DEFAULT_CACHE_SIZE, Engine
 from davs3.volume.guard import UNGUARDED, Guard
 from davs3.volume.locking import Granted
 from davs3.volume.paths import Path, PathLike, path_key, show, to_path
 from davs3.volume.records import Lock
+from davs3.volume.search import syntax
+from davs3.volume.search.index import Found
+from davs3.volume.search.query import Query
+from davs3.volume.search.tags import Given, Values, as_properties, tags_of
 from davs3.volume.transaction import Transaction
 from davs3.volume.trash import Trashed
 from davs3.volume.tree import Attributes, Written
 from davs3.volume.view import View
-from davs3.volume.writing import Staged
-
-
-class Readable(Protocol):
-    def read(self, size: int, /) -> bytes: ...
+from davs3.volume.writer import Readable, Writer
 
 
 class Volume:
@@ -39,6 +36,7 @@ class Volume:
     def __init__(self, engine: Engine) -> None:
         """Use `Volume.open`."""
         self._engine = engine
+        self._writer = Writer(engine)
 
     @classmethod
     def open(
@@ -123,15 +121,40 @@ class Volume:
     ) -> Written:
         """Create or replace a file. What it held before goes to the trash."""
         names, trash = to_path(path), self._engine.trash
-        if content_type and not re.fullmatch(r"[\t -~]{1,255}", content_type):
-            raise Invalid("a content type is at most 255 printable ASCII characters")
-        staged = self._stage(names, content, length, guard, create=True)
-        return self._commit_staged(
+        _require_type(content_type)
+        staged = self._writer.stage(names, content, length, guard, create=True)
+        return self._writer.commit(
             staged,
             lambda t: writing.replace_content(
                 t, trash, names, staged, guard, content_type=content_type, modified=modified
             ),
         )
+
+    def add(
+        self,
+        folder: PathLike,
+        content: bytes | Readable,
+        *,
+        length: int | None = None,
+        content_type: str | None = None,
+        modified: int | None = None,
+        guard: Guard = UNGUARDED,
+    ) -> Written:
+        """Store a file that has no name. The folder lists it under its file id."""
+        names, engine = to_path(folder), self._engine
+        _require_type(content_type)
+        engine.rehearse(lambda t: objectsets.require_folder(t, names))
+        staged = self._writer.stage(
+            to_path((*names, new_id())), content, length, guard, create=True
+        )
+        written = self._writer.commit(
+            staged,
+            lambda t: objectsets.add(
+                t, engine.trash, names, staged, guard, content_type=content_type, modified=modified
+            ),
+        )
+        engine.index.hint(written.entry.file_id, (*names, written.entry.name))
+        return written
 
     def write_at(
         self,
@@ -146,9 +169,9 @@ class Volume:
     ) -> Written:
         """Write into a file. A negative `offset` counts from its end, and None appends."""
         names, trash = to_path(path), self._engine.trash
-        staged = self._stage(names, content, length, guard, create=create)
-        with self._rebuilt_if_full(names):
-            written = self._commit_staged(
+        staged = self._writer.stage(names, content, length, guard, create=create)
+        with self._writer.rebuilt_if_full(names):
+            written = self._writer.commit(
                 staged,
                 lambda t: writing.write_range(
                     t, trash, names, offset, staged, guard, create=create, modified=modified
@@ -162,7 +185,9 @@ class Volume:
         names, trash = to_path(path), self._engine.trash
         _require_range(0, size)
         empty = self._engine.data.stage_empty()
-        return self._reshape(names, lambda t: writing.truncate(t, trash, names, size, empty, guard))
+        return self._writer.reshape(
+            names, lambda t: writing.truncate(t, trash, names, size, empty, guard)
+        )
 
     def punch_hole(
         self, path: PathLike, start: int, end: int, *, guard: Guard = UNGUARDED
@@ -170,7 +195,7 @@ class Volume:
         """Make the bytes from `start` up to `end` read as zeros. The size stays."""
         names, trash = to_path(path), self._engine.trash
         _require_range(start, end)
-        return self._reshape(
+        return self._writer.reshape(
             names, lambda t: writing.punch_hole(t, trash, names, start, end, guard)
         )
 
@@ -214,30 +239,15 @@ class Volume:
     ) -> Written:
         """Copy a file or folder as it is at one moment. Unless `deep`, a folder comes empty."""
         old = source if isinstance(source, Trashed) else to_path(source)
-        new, engine = to_path(target), self._engine
-
-        def check(transaction: Transaction) -> None:
-            size, taken = subtree.locate(transaction, old).size, transaction.find(new)
-            engine.quota.require_room(transaction, size * deep - (taken.size if taken else 0))
-            if not isinstance(old, Trashed):
-                tree.check_apart(old, new)
-            elif not new:
-                raise NotAllowed("the root cannot be replaced")
-            tree.check_target(transaction, new, guard, overwrite=overwrite)
-
-        def publish(transaction: Transaction) -> Written:
-            writing.check_age(transaction, began)
-            tree.check_target(transaction, new, guard, overwrite=overwrite)
-            return tree.link(transaction, engine.trash, new, copy.top, modified)
-
-        engine.refresh()
-        engine.rehearse(check)
-        began = engine.clock.now()
-        original = (subtree.snapshot if deep else subtree.shallow)(engine.reader, old, guard=guard)
-        copy = copying.Copy(engine.store, engine.data, original, int(began))
-        copy.store()
-        with engine.data.dropped_if_refused(copy.object_ids):
-            return engine.commit(publish)
+        return copying.copy(
+            self._engine,
+            old,
+            to_path(target),
+            guard,
+            overwrite=overwrite,
+            deep=deep,
+            modified=modified,
+        )
 
     def trashed(self, path: PathLike = "/") -> list[Trashed]:
         """What was deleted or replaced at `path` or beneath it, newest first.
@@ -274,6 +284,26 @@ class Volume:
         """Change dates, mode and properties together. The ETag stays."""
         names = to_path(path)
         return self._engine.commit(lambda t: tree.set_attributes(t, names, attributes, guard))
+
+    def tag(
+        self, path: PathLike, changes: Mapping[str, Given], *, guard: Guard = UNGUARDED
+    ) -> Entry:
+        """Give each tag a text or an integer, or several of one kind. None removes it."""
+        attributes = Attributes(properties=as_properties(changes))
+        return self.set_attributes(path, attributes, guard=guard)
+
+    def tags(self, path: PathLike) -> dict[str, Values]:
+        return tags_of(self.stat(path))
+
+    def find(self, query: str, path: PathLike = "/") -> list[Found]:
+        """What matches a query, such as `year > 2020`, at `path` or beneath it, by name."""
+        return self._engine.index.search(Query(syntax.parse(query)), to_path(path))
+
+    def path_of(self, file_id: str) -> str:
+        """Where the file or folder with this id is now."""
+        if (names := self._engine.index.locate(file_id)) is None:
+            raise NotFound(f"nothing has the id {file_id}")
+        return show(names)
 
     def lock(
         self,
@@ -322,40 +352,10 @@ class Volume:
                 return each
         raise NotFound(f"{show(path)} is not in the trash")
 
-    def _stage(
-        self, path: Path, content: bytes | Readable, length: int | None, guard: Guard, create: bool
-    ) -> Staged:
-        def check(transaction: Transaction) -> Entry | None:
-            old = writing.check_writable(transaction, path, guard, create=create)
-            # Whatever the kind of write, the file ends up at least as long as the body.
-            self._engine.quota.require_room(transaction, (length or 0) - (old.size if old else 0))
-            return old
 
-        old = self._engine.rehearse(check)
-        if isinstance(content, bytes | bytearray | memoryview):
-            length = len(content) if length is None else length
-            content = io.BytesIO(content)
-        return self._engine.stage(content.read, length, old)
-
-    def _commit_staged(self, staged: Staged, operation: Operation[Written]) -> Written:
-        with self._engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
-            return self._engine.commit(operation, rehearsed=True)
-
-    def _reshape(self, path: Path, operation: Operation[Entry]) -> Entry:
-        with self._rebuilt_if_full(path):
-            entry = self._engine.commit(operation)
-        self._engine.rebuilder.consider(path, entry)
-        return entry
-
-    @contextmanager
-    def _rebuilt_if_full(self, path: Path) -> Iterator[None]:
-        """A file with too many extents takes no more writes, so the refusal has to queue it."""
-        try:
-            yield
-        except OverLimit:
-            if entry := self._engine.reader.look(lambda view: view.find(path)):
-                self._engine.rebuilder.consider(path, entry)
-            raise
+def _require_type(content_type: str | None) -> None:
+    if content_type and not re.fullmatch(r"[\t -~]{1,255}", content_type):
+        raise Invalid("a content type is at most 255 printable ASCII characters")
 
 
 def _require_range(start: int, end: int) -> None:

@@ -17,7 +17,7 @@ def test_options_is_the_same_everywhere(dav, drive, path):
     assert set(headers["Allow"].split(", ")) == {*READING, *WRITING}
 
 
-@pytest.mark.parametrize("verb", ["POST", "TRACE", "REPORT"])
+@pytest.mark.parametrize("verb", ["TRACE", "BIND"])
 def test_another_verb_is_told_which_there_are(dav, verb):
     assert "PROPFIND" in dav.request(verb, "/", "body", check=405).headers["Allow"]
 
@@ -47,4 +47,4 @@ class TestReadOnly:
 
     def test_offers_no_writes_or_locks(self, frozen):
         headers = frozen.client().request("OPTIONS", "/").headers
-        assert (headers["DAV"], headers["Allow"]) == ("1, 3", "OPTIONS, GET, HEAD, PROPFIND")
+        assert (headers["DAV"], headers["Allow"]) == ("1, 3", ", ".join(READING))

@@ -19,7 +19,7 @@ from davs3.volume.search.query import is_in_range, to_integer
 NAMESPACE: Final = "{urn:davs3:tags}"
 
 Values = tuple[str, ...] | tuple[int, ...]
-Given = str | int | Sequence[str] | Sequence[int] | None
+Given = str | int | list[str] | list[int] | Values | None
 
 _VALUE: Final = f"{NAMESPACE}value"
 _NAME = re.compile(r"[^\W\d][\w.-]{0,254}")
@@ -87,7 +87,7 @@ def _decode(element: Element) -> Values:
 
 
 def _encode(tag: str, given: Given) -> str | None:
-    values = [given] if isinstance(given, str) or not isinstance(given, Sequence) else list(given)
+    values = list(given) if isinstance(given, list | tuple) else [given]
     if given is None or not values:
         return None
     is_text = all(type(e) is str and not davxml.UNLISTABLE.search(e) for e in values)

@@ -1,0 +1,80 @@
+"""The read-only folders that no volume holds: the list of shares, and that of object sets."""
+
+import hashlib
+from dataclasses import replace
+from http import HTTPStatus
+
+from davs3.dav import objectids, propfind
+from davs3.dav.describe import describer_for
+from davs3.dav.get import index_page
+from davs3.dav.properties import Scope
+from davs3.dav.request import Request
+from davs3.dav.response import Response
+from davs3.dav.statuses import precondition
+from davs3.errors import NotAllowed
+from davs3.objlayout import SELF, Entry, new_entry
+from davs3.resources import Mount, Pin, Target
+from davs3.volume.objectsets import EVERY_SET
+
+Members = list[tuple[Target, Entry]]
+
+
+def lobby(request: Request) -> Response:
+    """The root of a server with several shares."""
+    _require_reading(request, "this folder lists the shares; make changes inside one of them")
+    return _answer(request, "shares", shares(request))
+
+
+def object_sets(request: Request) -> Response:
+    _require_reading(request, "this folder lists the object sets; POST to any folder to make one")
+    sets: dict[str, tuple[Target, Entry]] = {}
+    for top, _ in shares(request):
+        for names, entry, _ in top.engine.index.search(EVERY_SET, top.path):
+            href = objectids.href(request.root_href, top.engine, entry).rstrip("/")
+            if href not in sets or top.mount.writable:
+                pin = Pin(entry.file_id, names, top.href)
+                sets[href] = Target(top.mount, names, href, pin), entry
+    return _answer(request, "objects", list(sets.values()))
+
+
+def shares(request: Request) -> Members:
+    """The top of each share that the user may read, under the share's name."""
+    listed = []
+    for share in request.site.shares_of(request.who):
+        mount = share.mount(request.who)
+        target = Target(mount, mount.top, objectids.share_href(request.root_href, share.name))
+        if entry := mount.engine.look(lambda view, top=mount.top: view.find(top)):  # type: ignore[misc]
+            listed.append((target, replace(entry, name=share.name)))
+    return listed
+
+
+def _require_reading(request: Request, otherwise: str) -> None:
+    if request.method not in ("GET", "HEAD", "PROPFIND"):
+        raise NotAllowed(otherwise)
+
+
+def _answer(request: Request, file_id: str, members: Members) -> Response:
+    if request.method != "PROPFIND":
+        return index_page("/", [(entry, f"{target.href}/") for target, entry in members])
+    depth, describe = request.depth("0", "1", "infinity"), describer_for(request).describe
+    if depth == "infinity":
+        return precondition(HTTPStatus.FORBIDDEN, "propfind-finite-depth")
+    itself = Target(Mount(request.site.engines[0], (), writable=False), (), request.href)
+    own = _summary(file_id, members)
+    responses = [describe(own, f"{request.href}/", Scope(None, itself, (), 0, request.agent))]
+    for target, entry in members if depth == "1" else ():
+        locks, now = target.engine.reader.look(lambda view: (view.locks(), view.now))
+        scope = Scope(None, target, locks, now, request.agent, request.root_href)
+        responses.append(describe(entry, f"{target.href}/", scope))
+    return propfind.multistatus(responses, len(responses))
+
+
+def _summary(file_id: str, members: Members) -> Entry:
+    # Sync clients look no further if this ETag is unchanged, so it has to follow every member's.
+    etags = repr([(entry.name, entry.etag, target.mount.writable) for target, entry in members])
+    modified = max((entry.modified for _, entry in members), default=0)
+    return replace(
+        new_entry(SELF, file_id, modified, is_folder=True),
+        position=int.from_bytes(hashlib.sha256(etags.encode()).digest()[:8]),
+        size=sum(entry.size for _, entry in members),
+    )

@@ -1,0 +1,201 @@
+"""The search index: made when it is first asked, and brought up to date before every answer.
+
+Writers never wait for it. Questions are answered one at a time.
+"""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from functools import cmp_to_key
+from pathlib import Path as LocalPath
+from typing import Any, Final, NamedTuple, TypeVar
+
+from davs3.errors import Damaged, NotAllowed, NotFound
+from davs3.objlayout import Entry
+from davs3.volume.history import History
+from davs3.volume.paths import Path, path_key, show
+from davs3.volume.reader import Reader
+from davs3.volume.search import sql
+from davs3.volume.search.database import TOP, Database
+from davs3.volume.search.indexer import Indexer, decode
+from davs3.volume.search.query import Query, TooComplex
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+MAX_QUERY_SECONDS: Final = 20
+
+_HINTS: Final = 4096
+
+
+class Found(NamedTuple):
+    names: Path
+    entry: Entry
+    rank: tuple[int | str | None, ...]
+    """The values that it was sorted by."""
+
+    @property
+    def path(self) -> str:
+        return show(self.names)
+
+
+def sort_key(query: Query) -> Callable[[Found], Any]:
+    """Puts what several searches have found in the order of one."""
+    descending = [*(each.descending for each in query.order), False, False]
+
+    def compare(one: Found, other: Found) -> int:
+        for ours, theirs, is_descending in zip(one.rank, other.rank, descending, strict=True):
+            if ours != theirs:
+                return -1 if (_collated(ours) < _collated(theirs)) != is_descending else 1
+        return 0
+
+    return cmp_to_key(compare)
+
+
+def _collated(value: int | str | None) -> tuple[bool, bool, Any]:
+    return value is not None, isinstance(value, str), value
+
+
+class Index:
+    def __init__(
+        self,
+        reader: Reader,
+        history: History,
+        refresh: Callable[[], None],
+        cache_dir: LocalPath | None,
+        label: str,
+    ) -> None:
+        """`label` tells this volume's index from others in the same folder."""
+        self._reader = reader
+        self._history = history
+        self._refresh = refresh
+        self._cache_dir = cache_dir
+        self._label = label
+        self._asking = threading.Lock()
+        self._stopped = threading.Event()
+        self._open: tuple[Database, Indexer] | None = None
+        self._hints: dict[str, Path] = {}
+
+    def search(self, query: Query, scope: Path = (), depth: int | None = None) -> list[Found]:
+        """The matches among `scope` and what lies within `depth` of it: 0, 1, or None for all."""
+
+        def ask(db: sqlite3.Connection) -> list[Found]:
+            paths, deadline = _Paths(db), time.monotonic() + MAX_QUERY_SECONDS
+            db.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)
+            try:
+                rows = sql.select(db, query, _place(db, scope), depth)
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_INTERRUPT:
+                    raise
+                raise TooComplex(f"the query took over {MAX_QUERY_SECONDS} seconds") from None
+            finally:
+                db.set_progress_handler(None, 0)
+            return [Found(*paths.of(parent, stored), tuple(rank)) for parent, stored, *rank in rows]
+
+        return self._answer(ask)
+
+    def locate(self, file_id: str) -> Path | None:
+        """Where the file or folder with this id is now."""
+        if (hint := self._hints.get(file_id)) is not None:
+            self._refresh()
+            entry = self._reader.look(lambda view: view.find(hint))
+            if entry and entry.file_id == file_id:
+                return hint
+
+        def ask(db: sqlite3.Connection) -> Path | None:
+            found = db.execute("SELECT parent, stored FROM entries WHERE file_id = ?", (file_id,))
+            return _Paths(db).of(*row)[0] if (row := found.fetchone()) else None
+
+        if (path := self._answer(ask)) is not None:
+            self.hint(file_id, path)
+        return path
+
+    def hint(self, file_id: str, path: Path) -> None:
+        """Spare `locate` the index, for as long as the file stays there."""
+        if len(self._hints) >= _HINTS:
+            self._hints = {}
+        self._hints[file_id] = path
+
+    def close(self) -> None:
+        self._stopped.set()
+        with self._asking:
+            self._shut(erase=False)
+
+    def _answer(self, ask: Callable[[sqlite3.Connection], T]) -> T:
+        self._history.follow()
+        self._refresh()
+        with self._asking:
+            if self._stopped.is_set():
+                raise NotAllowed("the volume is closed")
+            # A broken file is replaced, and a folder that breaks that too is done without.
+            for cache_dir in [self._cache_dir] * 2 if self._cache_dir else []:
+                try:
+                    return ask(self._current(cache_dir))
+                except (sqlite3.DatabaseError, OSError) as error:
+                    log.warning("starting the search index afresh: %s", error)
+                    self._shut(erase=True)
+            return ask(self._current(None))
+
+    def _current(self, cache_dir: LocalPath | None) -> sqlite3.Connection:
+        if self._open and self._open[0].is_deleted:
+            self._shut(erase=False)
+        if self._open is None:
+            database = Database(cache_dir, self._label)
+            try:
+                indexer = Indexer(database.connection, self._reader, self._history, self._stopped)
+            except Exception as error:
+                database.close(erase=isinstance(error, sqlite3.DatabaseError))
+                raise
+            self._open = database, indexer
+        self._open[1].catch_up()
+        return self._open[0].connection
+
+    def _shut(self, *, erase: bool) -> None:
+        if self._open:
+            self._open[0].close(erase=erase)
+            self._open = None
+
+
+def _place(db: sqlite3.Connection, path: Path) -> sql.Place:
+    folder: int | None = TOP
+    for key in ("", *path_key(path)):
+        found = db.execute(
+            "SELECT id, folder FROM entries WHERE parent = ? AND name = ?", (folder, key)
+        )
+        if not (row := found.fetchone()):
+            raise NotFound(f"{show(path)} does not exist")
+        entry, folder = row
+    return sql.Place(entry, folder, is_root=not path)
+
+
+class _Paths:
+    """Climbs from rows to the root, through each folder once."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self._known: dict[int, Path] = {}
+
+    def of(self, parent: int, stored: str) -> tuple[Path, Entry]:
+        entry = decode(stored)
+        return () if parent == TOP else (*self._of_folder(parent), entry.name), entry
+
+    def _of_folder(self, folder: int) -> Path:
+        climbed: dict[int, str] = {}
+        while folder not in self._known:
+            found = self._db.execute(
+                "SELECT parent, stored FROM entries WHERE folder = ?", (folder,)
+            )
+            parent, stored = found.fetchone()
+            if folder in climbed:
+                raise Damaged(f"directory object {decode(stored).object_id} lies inside itself")
+            if parent == TOP:
+                self._known[folder] = ()
+            else:
+                climbed[folder], folder = decode(stored).name, parent
+        path = self._known[folder]
+        for each, name in reversed(climbed.items()):
+            self._known[each] = path = (*path, name)
+        return path

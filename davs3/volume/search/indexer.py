@@ -1,0 +1,224 @@
+"""Bringing the index up to the volume's present state.
+
+A folder's position changes with anything beneath it, so the walk enters only folders whose
+position differs from the indexed one. It takes a folder's changes from the journal if those
+records are in memory, and otherwise compares its directory with the rows. Building the index,
+following the journal and recovering from a long sleep are all this one walk.
+"""
+
+import json
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from sqlite3 import Connection
+from typing import Final, NamedTuple
+
+from davs3.errors import Unavailable
+from davs3.mediatypes import content_type
+from davs3.objlayout import SELF, Entry, decode_attributes, encode_attributes
+from davs3.parallel import in_parallel
+from davs3.volume.history import Forgotten, History
+from davs3.volume.reader import Reader
+from davs3.volume.search.database import TOP, folded, normal
+from davs3.volume.search.query import to_integer
+from davs3.volume.search.tags import values_of
+from davs3.volume.view import View
+
+_ROUNDS: Final = 20
+_AT_ONCE: Final = 32
+_LARGEST: Final = (1 << 63) - 1
+
+_ENCODER: Final = json.JSONEncoder(separators=(",", ":"))
+_SWEEP: Final = f"""
+WITH RECURSIVE reached (id) AS (
+    VALUES ({TOP}) UNION
+    SELECT folder FROM reached JOIN entries ON parent = reached.id WHERE folder IS NOT NULL
+)
+SELECT id FROM folders WHERE id NOT IN reached
+"""
+
+
+class _Update(NamedTuple):
+    position: int
+    entries: Mapping[str, Entry | None]
+    is_whole: bool
+    """Whether these are all of the folder's entries, and not just the changed ones."""
+
+
+class _Row(NamedTuple):
+    id: int
+    folder: int | None
+    stored: str
+
+
+class Indexer:
+    def __init__(
+        self, connection: Connection, reader: Reader, history: History, stopped: threading.Event
+    ) -> None:
+        self._db = connection
+        self._reader = reader
+        self._history = history
+        self._stopped = stopped
+        self._has_unlinked = False
+        self._forget_another_past()
+
+    def catch_up(self) -> None:
+        """Make the rows those of the tree at one moment after this call, or leave them alone."""
+        root, position = self._reader.look(_root)
+        if self._folder(root, create=False)[1] == position:
+            return
+        with self._db:
+            for _ in range(_ROUNDS):
+                self._write(TOP, _Update(position, {"": root}, is_whole=False))
+                is_exact = self._walk(replace(root, position=position))
+                # A directory that was read late may show a folder that has moved a second time.
+                walked, (root, position) = position, self._reader.look(_root)
+                if is_exact or position == walked:
+                    return self._finish(walked)
+            raise Unavailable("the volume changes faster than it can be indexed")
+
+    def _forget_another_past(self) -> None:
+        """A bucket that was restored from a backup gives old positions to new changes."""
+        position, nonce = self._db.execute("SELECT * FROM witness").fetchone()
+        is_ahead = position > self._reader.look(_root)[1]
+        if is_ahead or ((past := self._history.at(position)) and past.nonce != nonce):
+            with self._db:
+                self._db.execute("UPDATE folders SET position = NULL")
+
+    def _walk(self, root: Entry) -> bool:
+        """Say whether every folder was found as it stood at the root's position."""
+        waiting, seen, is_exact = [root], {root.object_id}, True
+        while waiting:
+            if self._stopped.is_set():
+                raise Unavailable("the volume is closing")
+            batch, waiting[-_AT_ONCE:] = waiting[-_AT_ONCE:], []
+            for folder, row, update in self._updates(batch):
+                self._write(row, update)
+                self._db.execute(
+                    "UPDATE folders SET position = ? WHERE id = ?", (update.position, row)
+                )
+                is_exact &= update.position == folder.position
+                for each in update.entries.values():
+                    if each and each.is_folder and each.object_id not in seen:
+                        seen.add(each.object_id)
+                        waiting.append(each)
+        return is_exact
+
+    def _updates(self, folders: list[Entry]) -> Iterator[tuple[Entry, int, _Update]]:
+        unknown = []
+        for folder in folders:
+            row, indexed = self._folder(folder, create=True)
+            if indexed != folder.position:
+                if update := self._from_journal(folder, indexed):
+                    yield folder, row, update
+                else:
+                    unknown.append((folder, row))
+        read = in_parallel(lambda each: self._from_directory(each[0]), unknown, _AT_ONCE)
+        for (folder, row), update in zip(unknown, read, strict=True):
+            yield folder, row, update
+
+    def _from_journal(self, folder: Entry, indexed: int | None) -> _Update | None:
+        since = -1 if indexed is None else indexed
+        try:
+            chain = self._history.chain(folder.object_id, folder.position, since, fetch=False)
+            edits = [past.edits[folder.object_id] for past in chain][::-1]
+        except Forgotten:
+            return None
+        if not edits or edits[0].follows != indexed:
+            return None
+        entries = {key: e for edit in edits for key, e in edit.entries.items() if key != SELF}
+        return _Update(folder.position, entries, is_whole=indexed is None)
+
+    def _from_directory(self, folder: Entry) -> _Update:
+        stored = self._reader.look(lambda view: view.hold(folder).snapshot())
+        return _Update(stored.position, stored.entries, is_whole=True)
+
+    def _folder(self, folder: Entry, *, create: bool) -> tuple[int, int | None]:
+        """Its row, and the position that it is indexed at."""
+        key = (folder.object_id,)
+        found = self._db.execute("SELECT id, position FROM folders WHERE object_id = ?", key)
+        if row := found.fetchone():
+            return row[0], row[1]
+        if not create:
+            return TOP, None
+        made = self._db.execute("INSERT INTO folders (object_id) VALUES (?)", key)
+        return made.lastrowid or TOP, None
+
+    def _write(self, parent: int, update: _Update) -> None:
+        before = self._rows(parent, update)
+        (last,) = self._db.execute("SELECT coalesce(max(id), 0) FROM entries").fetchone()
+        added, still_here = [], set()
+        for key, entry in update.entries.items():
+            if entry:
+                stored = _encode(entry)
+                if key in before and before[key].stored == stored:
+                    del before[key]
+                    continue
+                folder = self._folder(entry, create=True)[0] if entry.is_folder else None
+                still_here.add(folder)
+                added.append((last := last + 1, key, folder, entry, stored))
+        self._has_unlinked |= any(e.folder and e.folder not in still_here for e in before.values())
+        self._db.executemany("DELETE FROM entries WHERE id = ?", [(e.id,) for e in before.values()])
+        self._db.executemany(
+            "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                (row, parent, key, folded(key), folder, *_fields(entry), stored)
+                for row, key, folder, entry, stored in added
+            ),
+        )
+        self._db.executemany(
+            "INSERT OR IGNORE INTO properties VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (value for row, _, _, entry, _ in added for value in _values(row, entry)),
+        )
+
+    def _rows(self, parent: int, update: _Update) -> dict[str, _Row]:
+        """Those that the update replaces, by name key."""
+        select = "SELECT name, id, folder, stored FROM entries WHERE parent = ?"
+        if update.is_whole:
+            found = self._db.execute(select, (parent,)).fetchall()
+        else:
+            named = f"{select} AND name = ?"
+            found = [e for key in update.entries for e in self._db.execute(named, (parent, key))]
+        return {name: _Row(*rest) for name, *rest in found}
+
+    def _finish(self, position: int) -> None:
+        if self._has_unlinked:
+            lost = self._db.execute(_SWEEP).fetchall()
+            self._db.executemany("DELETE FROM entries WHERE parent = ?", lost)
+            self._db.executemany("DELETE FROM folders WHERE id = ?", lost)
+            self._has_unlinked = False
+        past = self._history.at(position)
+        self._db.execute(
+            "UPDATE witness SET position = ?, nonce = ?", (position, past and past.nonce)
+        )
+
+
+def decode(stored: str) -> Entry:
+    return decode_attributes(*json.loads(stored))
+
+
+def _encode(entry: Entry) -> str:
+    return _ENCODER.encode([entry.name, entry.object_id, encode_attributes(entry)])
+
+
+def _root(view: View) -> tuple[Entry, int]:
+    """A change to the root's own properties shows only in its directory's position."""
+    root = view.root()
+    return root, view.hold(root).position
+
+
+def _fields(entry: Entry) -> tuple[object, ...]:
+    created, modified = (max(-_LARGEST, min(e, _LARGEST)) for e in (entry.created, entry.modified))
+    if entry.is_folder:
+        return entry.file_id, None, created, modified, None
+    return entry.file_id, entry.size, created, modified, content_type(entry)
+
+
+def _values(row: int, entry: Entry) -> Iterator[tuple[object, ...]]:
+    for name, stored in entry.properties.items():
+        values = values_of(name, stored)
+        if not values:
+            yield row, name, 0, False, None, None, None
+        for place, value in enumerate(values):
+            text = normal(str(value))
+            yield row, name, place, isinstance(value, int), to_integer(text), text, folded(text)

@@ -1,0 +1,224 @@
+"""A query as SQL. Nothing that a user wrote is in the text of a statement: it is all parameters.
+
+SQL's NULL is the third truth value, so `and`, `or` and `not` carry over as they are.
+"""
+
+import json
+import re
+from collections.abc import Iterable
+from sqlite3 import Connection
+from typing import Any, Final, NamedTuple, assert_never
+
+from davs3.volume.search.database import TOP, folded, normal
+from davs3.volume.search.query import (
+    And,
+    Compare,
+    Condition,
+    Defined,
+    Field,
+    IsFolder,
+    Like,
+    Not,
+    Or,
+    Order,
+    Query,
+    Subject,
+    Untyped,
+    to_integer,
+)
+
+_FEW: Final = 20_000
+"""With more candidates than this, reading every row is about as quick."""
+
+_OPERATORS: Final = {each: each for each in ("=", "<", ">", "<=", ">=")}
+_WILDCARD = re.compile(r"\\(.)|[%_*?\[]", re.DOTALL)
+_AS_GLOB: Final = {"%": "*", "_": "?", "*": "[*]", "?": "[?]", "[": "[[]"}
+
+
+class Place(NamedTuple):
+    """An entry's row, and that of its directory if it is a folder."""
+
+    entry: int
+    folder: int | None
+    is_root: bool
+
+
+class _Columns(NamedTuple):
+    """How one value of a subject is read."""
+
+    is_integer: str
+    number: str
+    text: str
+    folded: str
+
+    def as_text(self, caseless: bool) -> str:
+        return self.folded if caseless else self.text
+
+
+_PROPERTY: Final = _Columns("is_integer", "number", "text", "p.folded")
+_FIELDS: Final = {
+    Field.NAME: _Columns("0", "to_integer(e.name)", "e.name", "e.folded"),
+    Field.TYPE: _Columns("0", "to_integer(e.type)", "e.type", "lower(e.type)"),
+    **{
+        field: _Columns("1", f"e.{field.value}", *[f"CAST(e.{field.value} AS TEXT)"] * 2)
+        for field in (Field.SIZE, Field.CREATED, Field.MODIFIED)
+    },
+}
+
+
+def select(db: Connection, query: Query, scope: Place, depth: int | None) -> list[Any]:
+    """Each match as its parent, its stored entry, and the values that it is sorted by."""
+    text = _Statement()
+    rows = "entries e"
+    if (candidates := _candidates(db, query.where, _FEW)) is not None:
+        listed = text.given(json.dumps(sorted(candidates)))
+        rows = f"json_each({listed}) c CROSS JOIN entries e ON e.id = c.value"
+    keys = [*map(text.rank, query.order), "e.name", "e.file_id"]
+    descending = [*(each.descending for each in query.order), False, False]
+    order = ", ".join(f"{at}{' DESC' * down}" for at, down in enumerate(descending, 3))
+    return text.run(
+        db,
+        f"SELECT e.parent, e.stored, {', '.join(keys)} FROM {rows} "
+        f"WHERE {text.within(scope, depth)} AND {text.truth(query.where)} "
+        f"ORDER BY {order} LIMIT {text.given(-1 if query.limit is None else query.limit)}",
+    )
+
+
+def _candidates(db: Connection, condition: Condition, most: int) -> set[int] | None:
+    """At least the entries that match, if the indexes narrow them down to `most`."""
+    match condition:
+        case And(operands):
+            narrowest = None
+            for each in operands:
+                if (found := _candidates(db, each, most)) is not None:
+                    narrowest = found if narrowest is None else narrowest & found
+                    most = min(most, 8 * len(narrowest))
+            return narrowest
+        case Or(operands):
+            every: set[int] = set()
+            for each in operands:
+                if (found := _candidates(db, each, most - len(every))) is None:
+                    return None
+                every |= found
+            return every
+        case Compare(str()) | Like(str()) | Defined(str()):
+            text = _Statement()
+            named = f"SELECT entry FROM properties p WHERE name = {text.given(condition.subject)}"
+            selects = " UNION ALL ".join(f"{named} AND {each}" for each in text.ranges(condition))
+            rows = text.run(db, f"{selects} LIMIT {text.given(most + 1)}")
+            return {row for (row,) in rows} if len(rows) <= most else None
+    return None
+
+
+class _Statement:
+    """Gives the pieces of one statement, and gathers their parameters."""
+
+    def __init__(self) -> None:
+        self._parameters: dict[str, object] = {}
+
+    def run(self, db: Connection, text: str) -> list[Any]:
+        return db.execute(text, self._parameters).fetchall()
+
+    def given(self, value: object) -> str:
+        name = f"p{len(self._parameters)}"
+        self._parameters[name] = value
+        return f":{name}"
+
+    def within(self, scope: Place, depth: int | None) -> str:
+        itself, folder = f"e.id = {self.given(scope.entry)}", self.given(scope.folder)
+        if depth == 0 or scope.folder is None:
+            return itself
+        if depth == 1:
+            return f"({itself} OR e.parent = {folder})"
+        if scope.is_root:
+            return f"+e.parent >= {TOP}"
+        return (
+            f"({itself} OR e.parent IN (WITH RECURSIVE below (id) AS (VALUES ({folder}) UNION "
+            "SELECT s.folder FROM below JOIN entries s ON s.parent = below.id "
+            "WHERE s.folder IS NOT NULL) SELECT id FROM below))"
+        )
+
+    def truth(self, condition: Condition) -> str:
+        match condition:
+            case Not(operand):
+                return f"(NOT {self.truth(operand)})"
+            case And(operands):
+                return self._joined(" AND ", operands) or "1"
+            case Or(operands):
+                return self._joined(" OR ", operands) or "0"
+            case IsFolder():
+                return "(e.folder IS NOT NULL)"
+            case Defined(Field() as field):
+                return f"({_FIELDS[field].text} IS NOT NULL)"
+            case Defined(subject):
+                return f"EXISTS {self._over_values('1', subject)}"
+            case Compare(Field() as field) | Like(Field() as field):
+                return f"({self._test(condition, _FIELDS[field])})"
+            case Compare(subject) | Like(subject):
+                # Unknown ranks between false and true, so the highest of them is the answer.
+                highest = f"nullif(max(coalesce({self._test(condition, _PROPERTY)}, 0.5)), 0.5)"
+                return self._over_values(highest, subject)
+        assert_never(condition)
+
+    def rank(self, order: Order) -> str:
+        is_field = isinstance(order.subject, Field)
+        read = _FIELDS[order.subject] if isinstance(order.subject, Field) else _PROPERTY
+        value = _by_type(read, read.number, read.as_text(order.caseless))
+        first = f"{'max' if order.descending else 'min'}({value})"
+        return value if is_field else self._over_values(first, order.subject)
+
+    def ranges(self, condition: Compare | Like | Defined) -> list[str]:
+        """Stretches of the indexes that together hold every value for which it is true."""
+        either = "is_integer IN (0, 1)"
+        if isinstance(condition, Defined):
+            return [either]
+        if isinstance(condition, Like):
+            return [f"{either} AND {self._test(condition, _PROPERTY)}"]
+        literal = condition.literal
+        if isinstance(literal, int):
+            return [self._number_test(condition, _PROPERTY)]
+        text = self._text_test(condition, _PROPERTY)
+        if condition.operator == "=":
+            text += f" AND folded = {self.given(folded(normal(_text_of(literal))))}"
+        if isinstance(literal, str):
+            return [f"{either} AND {text}"]
+        return [f"is_integer = 0 AND {text}", self._number_test(condition, _PROPERTY)]
+
+    def _joined(self, word: str, operands: Iterable[Condition]) -> str:
+        joined = word.join(map(self.truth, operands))
+        return joined and f"({joined})"
+
+    def _over_values(self, result: str, name: Subject) -> str:
+        where = f"p.entry = e.id AND p.name = {self.given(name)}"
+        return f"(SELECT {result} FROM properties p WHERE {where})"
+
+    def _test(self, condition: Compare | Like, read: _Columns) -> str:
+        """For one value."""
+        if isinstance(condition, Like):
+            pattern = _WILDCARD.sub(lambda found: found[1] or _AS_GLOB[found[0]], condition.pattern)
+            return f"{read.as_text(condition.caseless)} GLOB {self._text(pattern, condition)}"
+        if isinstance(condition.literal, int):
+            return self._number_test(condition, read)
+        if isinstance(condition.literal, str):
+            return self._text_test(condition, read)
+        return _by_type(read, self._number_test(condition, read), self._text_test(condition, read))
+
+    def _number_test(self, condition: Compare, read: _Columns) -> str:
+        literal = condition.literal
+        number = literal if isinstance(literal, int) else to_integer(_text_of(literal))
+        return f"{read.number} {_OPERATORS[condition.operator]} {self.given(number)}"
+
+    def _text_test(self, condition: Compare, read: _Columns) -> str:
+        literal = self._text(_text_of(condition.literal), condition)
+        return f"{read.as_text(condition.caseless)} {_OPERATORS[condition.operator]} {literal}"
+
+    def _text(self, text: str, condition: Compare | Like) -> str:
+        return self.given(folded(normal(text)) if condition.caseless else normal(text))
+
+
+def _by_type(read: _Columns, of_integer: str, of_text: str) -> str:
+    return f"CASE WHEN {read.is_integer} THEN {of_integer} ELSE {of_text} END"
+
+
+def _text_of(literal: int | str | Untyped) -> str:
+    return literal.text if isinstance(literal, Untyped) else str(literal)

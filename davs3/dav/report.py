@@ -1,0 +1,105 @@
+"""REPORT, of which there is one: sync-collection (RFC 6578)."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from http import HTTPStatus
+from typing import Final
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml.ElementTree import iterparse
+
+from davs3 import davxml
+from davs3.dav import propfind
+from davs3.dav.conditions import guard_for
+from davs3.dav.describe import Describer, describer_of
+from davs3.dav.properties import Scope
+from davs3.dav.request import Request
+from davs3.dav.response import Response, status_line
+from davs3.dav.statuses import precondition
+from davs3.errors import Invalid
+from davs3.objlayout import Entry
+from davs3.resources import quote_name
+from davs3.volume import Lock, View, feed
+from davs3.volume.synctokens import BadToken
+
+_SYNC_COLLECTION: Final = "{DAV:}sync-collection"
+_GONE: Final = f"<D:status>HTTP/1.1 {status_line(HTTPStatus.NOT_FOUND)}</D:status>"
+
+
+def report(request: Request) -> Response:
+    target, guard = request.target, guard_for(request)
+    asked = _question(request)
+
+    def read(view: View) -> tuple[Entry, list[Lock], float]:
+        top = view.get(target.path)
+        guard.check_condition(view)
+        return top, view.locks(), view.now
+
+    top, locks, now = target.engine.look(read)
+    if asked is None or not top.is_folder:
+        return precondition(HTTPStatus.FORBIDDEN, "supported-report")
+    if (token := _text(asked, "sync-token")) is None:
+        raise Invalid("a sync-collection holds a sync-token, which is empty the first time")
+    describer, deep, limit = describer_of(asked), _is_deep(request, asked), _limit(asked)
+    try:
+        page = feed.page(target.engine, target.path, top, token, deep=deep, limit=limit)
+    except BadToken:
+        return precondition(HTTPStatus.FORBIDDEN, "valid-sync-token")
+    scope = Scope(None, target, propfind.near(locks, target), now, request.agent, request.root_href)
+    return propfind.multistatus(_responses(describer, scope, page), len(page.changes))
+
+
+def _question(request: Request) -> Element | None:
+    """The body, or None if it asks for some other report."""
+    body = request.body.read_all(davxml.MAX_BYTES)
+    if not body.strip():
+        raise Invalid("a REPORT needs a body that names the report")
+    root = _SYNC_COLLECTION
+    with suppress(ParseError, ValueError, LookupError):  # The parser below names the fault.
+        root = next(iterparse(io.BytesIO(body), ("start",), forbid_dtd=True))[1].tag
+    asked = davxml.parse(body, root)
+    return asked if root == _SYNC_COLLECTION else None
+
+
+def _text(parent: Element, name: str) -> str | None:
+    found = parent.findall(f"{{DAV:}}{name}")
+    if len(found) > 1:
+        raise Invalid(f"there can be only one {name}")
+    return (found[0].text or "").strip() if found else None
+
+
+def _is_deep(request: Request, asked: Element) -> bool:
+    level, depth = _text(asked, "sync-level"), (request.header("Depth") or "0").lower()
+    if level is None:
+        # Clients written to the RFC's drafts give the level as the depth (appendix A).
+        if depth not in ("1", "infinity"):
+            raise Invalid("a sync-collection holds a sync-level, of 1 or infinite")
+        return depth == "infinity"
+    if level not in ("1", "infinite"):
+        raise Invalid(f"sync-level must be 1 or infinite, not {level[:40]!r}")
+    if depth != "0":
+        raise Invalid(f"Depth must be 0 beside a sync-level, not {depth!r}")
+    return level == "infinite"
+
+
+def _limit(asked: Element) -> int:
+    if (limit := asked.find("{DAV:}limit")) is None:
+        return feed.MAX_PAGE
+    count = _text(limit, "nresults") or ""
+    if not (digits := re.fullmatch(r"0*([1-9][0-9]*)", count)):
+        raise Invalid(f"a limit holds an nresults of 1 or more, not {count[:40]!r}")
+    return int(digits[1][:18])
+
+
+def _responses(describer: Describer, scope: Scope, page: feed.Page) -> Iterator[str]:
+    for path, entry, is_folder in page.changes:
+        if entry:
+            yield propfind.describe_beneath(describer, scope, path, entry)
+        else:
+            href = "/".join([scope.target.href, *map(quote_name, path)]) + "/" * is_folder
+            yield f"<D:response><D:href>{href}</D:href>{_GONE}</D:response>"
+    if not page.is_last:
+        yield propfind.truncated(f"{scope.target.href}/")
+    yield davxml.element("{DAV:}sync-token", page.token)

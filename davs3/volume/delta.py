@@ -1,0 +1,115 @@
+"""What became of the names beneath a folder between two journal positions.
+
+It is drawn from the records alone, so it costs the same however large the directories are.
+"""
+
+import logging
+import threading
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Final
+from weakref import WeakKeyDictionary
+
+from davs3.errors import Damaged
+from davs3.objlayout import SELF, Entry
+from davs3.volume.directory import bulk
+from davs3.volume.history import Forgotten, History, Past
+from davs3.volume.records import FILE
+
+log = logging.getLogger(__name__)
+
+MAX_RECORDS: Final = 20_000
+MAX_BYTES: Final = 128 << 20
+"""Roughly the memory that one delta can take, and that all those kept for a next page do."""
+
+_FATE_BYTES: Final = 800
+_by_key = attrgetter("key")
+
+
+@dataclass(slots=True)
+class Fate:
+    """What became of one name in one directory."""
+
+    key: str
+    entry: Entry | None
+    """What has the name in the end."""
+    position: int
+    """That of its last change."""
+    arrived: int = 0
+    """If `entry` is a folder that did not have the name all along, the position when it took it."""
+    lost: dict[str, int] = field(default_factory=dict)
+    """The last position at which a FILE, and a FOLDER, lost the name."""
+
+
+class Delta:
+    def __init__(self, history: History, folder_id: str, since: int, until: int, deep: bool):
+        """Raises `Forgotten` unless the folder's records lead from `until` back to `since`."""
+        self.weight = _FATE_BYTES
+        self._fates: dict[str, dict[str, Fate]] = {}
+        reached: int | None = until
+        try:
+            for count, past in enumerate(history.chain(folder_id, until, since, fetch=True), 1):
+                self._add_earlier(past, folder_id, deep)
+                if count > MAX_RECORDS or self.weight > MAX_BYTES:
+                    raise Forgotten(f"too much has changed since journal position {since}")
+                reached = past.edits[folder_id].follows
+        except Damaged as error:
+            log.warning("a sync client has to start afresh: %s", error)
+            raise Forgotten(str(error)) from error
+        if reached != since:
+            raise Forgotten(f"the folder never stood at journal position {since}")
+        self._sorted = {at: sorted(each.values(), key=_by_key) for at, each in self._fates.items()}
+
+    def fates(self, object_id: str, start: str) -> Iterator[Fate]:
+        """Those in one directory, in order, from the key `start` on."""
+        fates = self._sorted.get(object_id, [])
+        return map(fates.__getitem__, range(bisect_left(fates, start, key=_by_key), len(fates)))
+
+    def _add_earlier(self, past: Past, folder_id: str, deep: bool) -> None:
+        """Take in the part of a record that lies beneath the folder."""
+        unread, waiting = dict(past.edits), [folder_id]
+        while waiting:
+            if (edit := unread.pop(object_id := waiting.pop(), None)) is None:
+                continue
+            if edit.before is None:
+                raise Forgotten(f"journal position {past.position} does not say what it displaced")
+            fates = self._fates.setdefault(object_id, {})
+            for key, entry in edit.entries.items():
+                if key == SELF:
+                    continue
+                if (fate := fates.get(key)) is None:
+                    fate = fates[key] = Fate(key, entry, past.position)
+                    self.weight += _FATE_BYTES + bulk(entry)
+                if key in edit.before:
+                    fate.arrived = fate.arrived or past.position
+                    # What came and went within one record passes for a file.
+                    if (kind := edit.before[key]) or entry is None:
+                        fate.lost.setdefault(kind or FILE, past.position)
+                if deep and entry and entry.is_folder:
+                    waiting.append(entry.object_id)
+
+
+Span = tuple[str, int, int, bool]
+"""The arguments of a delta, its history aside."""
+
+_mutex = threading.Lock()
+_kept: WeakKeyDictionary[History, dict[Span, Delta]] = WeakKeyDictionary()
+
+
+def take(history: History, span: Span) -> Delta:
+    """The delta that an earlier page left, or a new one."""
+    with _mutex:
+        delta = _kept.get(history, {}).pop(span, None)
+    return delta or Delta(history, *span)
+
+
+def keep(history: History, span: Span, delta: Delta) -> None:
+    """Leave a delta for the next page, in place of the oldest if there is no room."""
+    with _mutex:
+        kept = _kept.setdefault(history, {})
+        kept[span] = delta
+        excess = sum(each.weight for each in kept.values()) - MAX_BYTES
+        while excess > 0:
+            excess -= kept.pop(next(iter(kept))).weight

@@ -1,0 +1,71 @@
+"""Sync tokens: how far a client has followed one folder, as a URI that it cannot forge.
+
+A token holds all that is needed to go on from it, so any server can. Its signature is keyed by
+the volume's id, which clients never see, and covers the folder's object id.
+"""
+
+import base64
+import hmac
+import json
+from typing import Final, NamedTuple, Self
+
+from davs3.errors import Refused
+from davs3.objlayout import Entry
+from davs3.volume.engine import Engine
+from davs3.volume.paths import Path
+
+_SCHEME: Final = "urn:davs3:sync:"
+
+
+class BadToken(Refused):
+    """The feed cannot go on from this token. The client has to start again without one."""
+
+
+class Moment(NamedTuple):
+    """One state of a folder."""
+
+    position: int
+    size: int
+    """A volume restored from a backup reaches the same positions again, but seldom this too."""
+
+    @classmethod
+    def of(cls, folder: Entry) -> Self:
+        return cls(folder.position, folder.size)
+
+
+class Bookmark(NamedTuple):
+    """A place in the list of what changed between two moments."""
+
+    since: Moment | None
+    """None for a client that began with nothing."""
+    until: Moment
+    deep: bool
+    phase: int = 0
+    after: Path = ()
+
+
+def encode(engine: Engine, folder: Entry, place: Moment | Bookmark) -> str:
+    if isinstance(place, Moment):
+        text = f"{place.position}:{place.size}"
+    else:
+        text = base64.urlsafe_b64encode(json.dumps(place, separators=(",", ":")).encode()).decode()
+    return _signed(engine, folder, text)
+
+
+def decode(engine: Engine, folder: Entry, token: str) -> Moment | Bookmark:
+    text = token.removeprefix(_SCHEME).rpartition(":")[0]
+    if not (token.isascii() and hmac.compare_digest(token, _signed(engine, folder, text))):
+        raise BadToken("the token was not issued for this folder")
+    try:
+        if ":" in text:
+            return Moment(*map(int, text.split(":")))
+        since, until, deep, phase, after = json.loads(base64.urlsafe_b64decode(text))
+        return Bookmark(since and Moment(*since), Moment(*until), deep, phase, tuple(after))
+    except (ValueError, TypeError):
+        raise BadToken("the token was issued by another version of davs3") from None
+
+
+def _signed(engine: Engine, folder: Entry, text: str) -> str:
+    key = engine.volume_id or engine.store.location  # A place that was only ever read has no id.
+    signature = hmac.digest(key.encode(), f"{folder.object_id}/{text}".encode(), "sha256")
+    return f"{_SCHEME}{text}:{signature[:12].hex()}"

@@ -53,7 +53,7 @@ class _BoundedBuilder(TreeBuilder):
         return super().end(tag)
 
 
-def parse(body: bytes, root: str) -> Element:
+def parse(body: bytes, root: str | None = None) -> Element:
     parser = DefusedXMLParser(target=_BoundedBuilder(), forbid_dtd=True)
     try:
         parser.feed(body)
@@ -62,7 +62,7 @@ def parse(body: bytes, root: str) -> Element:
         raise Invalid("XML with a DTD or entities is not accepted") from None
     except (ParseError, ValueError, LookupError) as error:
         raise Invalid(f"the body is not well-formed XML: {error}") from None
-    if document.tag != root:
+    if root not in (None, document.tag):
         raise Invalid(f"the body should be {root}, not {document.tag}")
     return document
 

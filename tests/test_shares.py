@@ -388,3 +388,18 @@ class TestById:
         own, shared = (alice.property(each, self.URL) for each in ("/home/set", "/team/set"))
         assert {own, shared} <= set(alice.propfind("/.objects", depth=1).properties())
         assert {own, shared} & set(bob.propfind("/.objects", depth=1).properties()) == {shared}
+
+
+def test_a_reader_follows_the_feed_of_their_own_shares_alone(alice, bob):
+    ask = (
+        '<sync-collection xmlns="DAV:"><sync-token>{}</sync-token>'
+        "<sync-level>infinite</sync-level><prop/></sync-collection>"
+    ).format
+    token = bob.property("/team", "{DAV:}sync-token")
+    alice.mkcol("/home/handover")
+    alice.put("/home/handover/private name")
+    alice.delete("/home/handover/private name")
+    alice.move("/home/handover", "/team/handover")
+    assert list(bob.request("REPORT", "/team", ask(token)).properties()) == ["/team/handover/"]
+    bob.request("REPORT", "/small", ask(""), check=404)
+    bob.request("REPORT", "/home", ask(alice.property("/home", "{DAV:}sync-token")), check=403)

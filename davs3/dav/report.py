@@ -1,14 +1,10 @@
 """REPORT, of which there is one: sync-collection (RFC 6578)."""
 
-import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from http import HTTPStatus
 from typing import Final
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml.ElementTree import iterparse
+from xml.etree.ElementTree import Element
 
 from davs3 import davxml
 from davs3.dav import propfind
@@ -56,11 +52,8 @@ def _question(request: Request) -> Element | None:
     body = request.body.read_all(davxml.MAX_BYTES)
     if not body.strip():
         raise Invalid("a REPORT needs a body that names the report")
-    root = _SYNC_COLLECTION
-    with suppress(ParseError, ValueError, LookupError):  # The parser below names the fault.
-        root = next(iterparse(io.BytesIO(body), ("start",), forbid_dtd=True))[1].tag
-    asked = davxml.parse(body, root)
-    return asked if root == _SYNC_COLLECTION else None
+    asked = davxml.parse(body)
+    return asked if asked.tag == _SYNC_COLLECTION else None
 
 
 def _text(parent: Element, name: str) -> str | None:

@@ -165,3 +165,11 @@ def test_a_malformed_question_is_refused_with_its_cause(dav, content, depth, cau
 )
 def test_a_body_that_is_no_report_is_refused_with_its_cause(dav, body, cause):
     assert cause in dav.request("REPORT", "/", body, 400).text
+
+
+def test_the_token_is_a_property_and_a_condition(dav):
+    token = sync(dav).token
+    assert dav.property("/", "{DAV:}sync-token") == token
+    unchanged = f"<{dav.base}/> (<{token}>)"
+    dav.put("/first", if_=unchanged, check=201)
+    dav.put("/second", if_=unchanged, check=412)

@@ -2,7 +2,7 @@
 
 import unicodedata
 from contextlib import closing
-from itertools import count
+from itertools import count, cycle
 from urllib.parse import quote
 from xml.sax.saxutils import escape
 
@@ -38,7 +38,12 @@ NAMES = [
     *("%", "_", "\\", "*", "?", "[a]", "[", "a'--", '"', "<&", "\u0667", str(2**63)),
 ]
 TEXTS = [*NAMES, "", "a\nb", "text/plain", str(2**53 + 1)]
-WILDCARDS = ["%", "%", "_", "\\%", "\\_", "\\\\"]
+WILDCARDS = ["%", "%", "_", "_", "\\%", "\\_", "\\\\"]
+
+# Shrinking takes minutes, so a failure shows its query and tree as they were.
+UNSHRUNK = settings(
+    deadline=None, suppress_health_check=list(HealthCheck), phases=[Phase.reuse, Phase.generate]
+)
 
 _tops = count()
 
@@ -173,19 +178,38 @@ def drive():
 
 
 @pytest.fixture(scope="module")
-def client(drive):
-    return drive.client()
+def sampler(drive):
+    """A tree that holds every value, so that nearly any wrong term matches the wrong files."""
+    tree = Tree(Volume(drive.engine))
+    for number, (value, name) in enumerate(zip([*TEXTS, *INTEGERS], cycle(NAMES))):
+        label = {"a": [value]}, [TEXTS[-number % len(TEXTS)]], DATES[number % len(DATES)]
+        tree.change("write", number, 0, name if number < len(NAMES) else f"{name}{number}", label)
+    return tree.top, list(tree.things())
 
 
-# Shrinking takes minutes, so a failure shows its query and tree as they were.
-@settings(
-    max_examples=100,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-    phases=[Phase.reuse, Phase.generate],
-)
+@pytest.fixture(scope="module")
+def check(drive):
+    client = drive.client()
+
+    def check(things, query, scopes):
+        note(f"{query} in {scopes}")
+        expected = plain.search(things, query, scopes[:1])
+        found = drive.engine.index.search(query, *scopes[0])
+        assert [each.names for each in found] == [each.path for each in expected]
+
+        urls = [(quote(f"/{'/'.join(p)}"), "infinity" if d is None else d) for p, d in scopes]
+        reply = client.request("SEARCH", "/", asking.body(asking.clauses(query), urls), 207)
+        assert asking.hrefs(reply) == [
+            f"/{'/'.join(each.path)}{'/' * each.is_folder}"
+            for each in plain.search(things, query, scopes)
+        ]
+
+    return check
+
+
+@settings(UNSHRUNK, max_examples=50)
 @given(rounds=st.lists(rounds, min_size=2, max_size=3))
-def test_the_index_and_the_server_agree_with_a_plain_evaluator(drive, client, rounds):
+def test_nested_queries_on_changing_trees(drive, check, rounds):
     tree = Tree(Volume(drive.engine))
     for changes, questions in rounds:
         for change in changes:
@@ -193,16 +217,13 @@ def test_the_index_and_the_server_agree_with_a_plain_evaluator(drive, client, ro
         things = list(tree.things())
         note("\n".join(map(str, things)))
         for query, picked in questions:
-            scopes = [(tree.pick(number), depth) for number, depth in picked]
-            note(f"{query} in {scopes}")
+            check(things, query, [(tree.pick(number), depth) for number, depth in picked])
 
-            expected = plain.search(things, query, scopes[:1])
-            found = drive.engine.index.search(query, *scopes[0])
-            assert [each.names for each in found] == [each.path for each in expected]
 
-            urls = [(quote(f"/{'/'.join(p)}"), "infinity" if d is None else d) for p, d in scopes]
-            reply = client.request("SEARCH", "/", asking.body(asking.clauses(query), urls), 207)
-            assert asking.hrefs(reply) == [
-                f"/{'/'.join(each.path)}{'/' * each.is_folder}"
-                for each in plain.search(things, query, scopes)
-            ]
+@settings(UNSHRUNK, max_examples=60)
+@given(terms=st.lists(terms, min_size=5, max_size=5), order=orders)
+def test_single_terms_and_their_negations_on_every_value(sampler, check, terms, order):
+    top, things = sampler
+    for term in terms:
+        check(things, Query(term), [(top, None)])
+        check(things, Query(Not(term), tuple(order)), [(top, 1)])

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from davs3.cli import check, files, serve, transfer, trash, users
+from davs3.cli import check, files, search, serve, transfer, trash, users
 from davs3.errors import Davs3Error
 
 
@@ -21,6 +21,8 @@ for command in (
     users.user,
     files.ls,
     files.mkdir_p,
+    search.tag,
+    search.find,
     *trash.COMMANDS,
     *check.COMMANDS,
     *transfer.COMMANDS,

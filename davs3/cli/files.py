@@ -1,31 +1,29 @@
 """`davs3 ls` and `davs3 mkdir-p`."""
 
-import time
 from typing import Any
 
 import click
 
 from davs3 import config
+from davs3.cli.existing import open_existing
 from davs3.cli.options import open_engine, store_options
-from davs3.cli.output import printable
+from davs3.cli.output import entry_line, long_option, printable
 from davs3.volume import Volume
 
 
 @click.command()
 @click.argument("volume")
 @click.argument("path", default="/")
-@click.option("-l", "--long", is_flag=True, help="Show sizes and dates too.")
+@long_option
 @store_options
 def ls(path: str, long: bool, **flags: Any) -> None:
     """List the folder PATH of VOLUME. Folders end in a slash."""
-    with open_engine(config.load(flags), read_only=True) as engine:
+    with open_existing(config.load(flags), read_only=True) as engine:
         volume = Volume(engine)
         found = volume.stat(path)
         entries = volume.entries(path) if found.is_folder else [found]
     for entry in sorted(entries, key=lambda each: each.name):
-        date = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.modified))
-        details = f"{entry.size:>14,}  {date}  " if long else ""
-        click.echo(f"{details}{printable(entry.name)}{'/' * entry.is_folder}")
+        click.echo(printable(entry_line(entry, entry.name, long=long)))
 
 
 @click.command("mkdir-p")
@@ -34,5 +32,5 @@ def ls(path: str, long: bool, **flags: Any) -> None:
 @store_options
 def mkdir_p(path: str, **flags: Any) -> None:
     """Make the folder PATH in VOLUME, and any missing folders above it."""
-    with open_engine(config.load(flags), read_only=False, create=True) as engine:
+    with open_engine(config.load(flags), read_only=False) as engine:
         Volume(engine).make_folder(path, parents=True)

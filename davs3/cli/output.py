@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING
 import click
 
 from davs3.admin.progress import Progress
+from davs3.objlayout import Entry
 
 if TYPE_CHECKING:
     import rich.progress
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+long_option = click.option("-l", "--long", is_flag=True, help="Show sizes and dates too.")
 
 
 def report(as_json: bool, result: object, lines: Iterable[str]) -> None:
@@ -22,6 +25,12 @@ def report(as_json: bool, result: object, lines: Iterable[str]) -> None:
     else:
         for line in lines:
             click.echo(printable(line))
+
+
+def entry_line(entry: Entry, name: str, *, long: bool) -> str:
+    date = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.modified))
+    details = f"{entry.size:>14,}  {date}  " if long else ""
+    return details + (f"{name.rstrip('/')}/" if entry.is_folder else name)
 
 
 def printable(text: str) -> str:

@@ -10,6 +10,7 @@ from davs3 import config
 from davs3.admin.transfer.job import DEFAULT_WORKERS, Job, Replace, Rules, Summary
 from davs3.admin.transfer.places import Place, cross_copy, open_side, require_apart
 from davs3.admin.transfer.volume import VolumeSide
+from davs3.cli.existing import open_existing
 from davs3.cli.options import F, open_engine, store_options
 from davs3.cli.output import json_option, progress, report
 from davs3.errors import SetupError
@@ -94,7 +95,7 @@ def _transfer(
     require_apart(volume, outside)
     with (
         open_side(outside) as theirs,
-        open_engine(settings, read_only=not inward, create=inward) as engine,
+        (open_engine if inward else open_existing)(settings, read_only=not inward) as engine,
         cross_copy(*((outside, volume) if inward else (volume, outside))) as copy,
         progress() as shown,
     ):

@@ -10,6 +10,7 @@ import click
 
 from davs3 import config
 from davs3.admin import trash as bulk
+from davs3.cli.existing import open_existing
 from davs3.cli.options import open_engine, settings_options, store_options
 from davs3.cli.output import json_option, progress, report
 from davs3.errors import ConditionFailed, Exists, NotFound
@@ -54,7 +55,7 @@ def list_(
     path: str, since: float | None, before: float | None, as_json: bool, **flags: Any
 ) -> None:
     """List what was at PATH or beneath it, newest first."""
-    with open_engine(config.load(flags), read_only=True) as engine:
+    with open_existing(config.load(flags), read_only=True) as engine:
         items = _search(engine, path, since, before)
     report(as_json, list(map(_as_json, items)), map(_as_line, items))
 
@@ -129,7 +130,7 @@ def empty(path: str, older_than: float | None, yes: bool, as_json: bool, **flags
 def _settings(flags: dict[str, Any]) -> config.Settings:
     """Opening an empty place to write would make it a volume, so it is read first."""
     settings = config.load(flags)
-    with open_engine(settings, read_only=True) as engine:
+    with open_existing(settings, read_only=True) as engine:
         if not engine.volume_id:
             raise NotFound(f"found no volume with a trash at {settings.volume}")
     return settings

@@ -58,8 +58,8 @@ def make_parser() -> argparse.ArgumentParser:
         type=int,
         default=LARGE_FOLDER,
         metavar="FILES",
-        help="size of the largest folder in the growth rows, and half that of the scale rows'"
-        " volume (default: %(default)s)",
+        help="size of the largest folder in the growth rows and of the search rows' volume, and"
+        " half that of the scale rows' volume (default: %(default)s)",
     )
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write every sample here")
     return parser

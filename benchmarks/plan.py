@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import partial
 
-from benchmarks import growth, scale, sharing, targets, workloads
+from benchmarks import growth, scale, search, sharing, targets, workloads
 from benchmarks.results import KIB, MIB, Sample
 from benchmarks.rig import Rig
 from benchmarks.servers import DAVS3, JUICEFS, RCLONE, SERVERS
@@ -178,12 +178,28 @@ def scale_rows(files: int) -> list[Row]:
     ]
 
 
+def search_rows(files: int) -> list[Row]:
+    quick = [targets.time_under(0.05)]
+    steps = [
+        ("index", f"build the index of {files:,} tagged files, cold", search.build_index, []),
+        ("one", "SEARCH for one tag's value, warm", search.by_one_tag, quick),
+        ("and", "SEARCH for three tags, the broadest first, warm", search.by_three_tags, quick),
+        ("crawl", "find those by a PROPFIND of each folder, second time", search.crawl, []),
+        ("feed", "learn of one change there by a sync-collection REPORT", search.one_change, []),
+    ]
+    return [
+        growth_row(f"search-{name}", title, partial(run, files=files), goals)
+        for name, title, run, goals in steps
+    ]
+
+
 def sections(large_folder: int) -> list[Section]:
     return [
         Section("compare", "Against the peers", COMPARISON),
         Section("grow", "Growth", growth_rows(large_folder)),
         Section("share", "Several servers on one volume", sharing_rows()),
         Section("scale", "A large volume", scale_rows(2 * large_folder)),
+        Section("search", "Search and the change feed", search_rows(large_folder)),
     ]
 
 

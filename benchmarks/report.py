@@ -91,8 +91,9 @@ def markdown(
         " are for davs3 alone, since no peer can write into a file.",
         f"Each time is the median of {repeat}; slow workloads, DELETE, PUT 1 GiB, the"
         " three servers and the walks of the large volume run once.",
-        "The folders of the growth and scale rows are directory objects written straight into the"
-        " bucket. Their files are empty and have no data objects, so fsck has none to list.",
+        "The folders of the growth, scale and search rows are directory objects written straight"
+        " into the bucket. Their files are empty and have no data objects, so fsck has none to"
+        " list.",
         f"The link is simulated: SeaweedFS behind a loopback relay that adds {DELAY * 1000:g} ms"
         f" to each request and caps each connection at {RATE / 1e6:g} MB/s.",
         f"Hardware, shared by the client, the server, the relay and the store: {hardware()}.",

@@ -64,6 +64,14 @@ def against_own(baseline: str, text: str, *, limit: float, scale: float = 1) -> 
     return Target(f"≤ {factor(limit)}{text}", judge)
 
 
+def time_under(limit: float) -> Target:
+    def judge(results: Results, workload: str) -> Verdict:
+        taken = seconds(results[workload][DAVS3])
+        return Verdict(taken < limit, f"{taken * 1000:.1f} ms")
+
+    return Target(f"under {limit * 1000:g} ms", judge)
+
+
 def worst(results: Results, workload: str, figure: Callable[[Sample], int]) -> int:
     return max(map(figure, results[workload][DAVS3]))
 

@@ -5,7 +5,7 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any, NamedTuple
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from wsgidav.dav_error import HTTP_FORBIDDEN, DAVError
 from wsgidav.dav_provider import DAVCollection, DAVNonCollection
@@ -59,6 +59,13 @@ class Target:
     @property
     def is_top(self) -> bool:
         return len(self.path) == len(self.mount.top)
+
+    @property
+    def name(self) -> str:
+        """A share goes by the name in its URL: where it lies in its volume is not for users."""
+        if not self.is_top:
+            return self.path[-1]
+        return unquote((self.pin.share_href if self.pin else self.href).rpartition("/")[2])
 
     @property
     def volume(self) -> Volume:

@@ -403,3 +403,39 @@ def test_a_reader_follows_the_feed_of_their_own_shares_alone(alice, bob):
     assert list(bob.request("REPORT", "/team", ask(token)).properties()) == ["/team/handover/"]
     bob.request("REPORT", "/small", ask(""), check=404)
     bob.request("REPORT", "/home", ask(alice.property("/home", "{DAV:}sync-token")), check=403)
+
+
+def test_the_page_of_object_sets_hides_a_shares_real_folder(alice, bob):
+    alice.request("POST", "/team/", "x")
+    assert "crew" not in bob.get("/.objects/").text
+
+
+def test_the_default_order_hides_a_shares_real_folder(alice):
+    for name in ("crev", "crex"):
+        alice.mkcol(f"/team/{name}")
+    body = """<searchrequest xmlns="DAV:"><basicsearch><select><prop><getetag/></prop></select>
+      <from><scope><href>/team/</href><depth>1</depth></scope></from>
+      <where><is-collection/></where></basicsearch></searchrequest>"""
+    hrefs = list(alice.request("SEARCH", "/", body).properties())
+    assert hrefs.index("/team/") > hrefs.index("/team/crex/")
+
+
+def test_a_rehash_of_a_missing_file_hides_where_the_share_lies(bob):
+    url = bob.property("/team/", TestById.URL)
+    reply = bob.request("PATCH", f"{url}missing", x_recalculate_hash="sha1", check=404)
+    assert "backstage" not in reply.text
+
+
+def test_a_token_tells_nothing_of_the_time_its_folder_was_private(alice, bob):
+    def changes(token):
+        body = f"""<sync-collection xmlns="DAV:"><sync-token>{token}</sync-token>
+          <sync-level>1</sync-level><prop><getetag/></prop></sync-collection>"""
+        return bob.request("REPORT", "/team/lent/", body, check=(207, 403)).text
+
+    alice.mkcol("/team/lent")
+    token = re.search(r"urn:davs3:sync:[^<]*", changes(""))[0]
+    alice.move("/team/lent", "/home/lent")
+    alice.put("/home/lent/fire-bob.txt")
+    alice.delete("/home/lent/fire-bob.txt")
+    alice.move("/home/lent", "/team/lent")
+    assert "fire-bob" not in changes(token)

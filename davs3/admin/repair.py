@@ -211,7 +211,8 @@ class _Repair:
         name = salvage.listable(entry.name)
         while transaction.find((*self._home, name)):
             name = salvage.listable(f"{new_id()[:4]} {entry.name}")
-        transaction.put((*self._home, name), replace(entry, name=name))
+        # It may be an earlier version of a file that lives on, and that keeps the id.
+        transaction.put((*self._home, name), replace(entry, name=name, file_id=new_id()))
         return (*self._home, name)
 
     def _note(self, node: Node, action: str) -> None:

@@ -67,7 +67,7 @@ class Body:
     @property
     def is_spent(self) -> bool:
         """Whether some of it has been read, and cannot be read again."""
-        return self.received > 0 and self._kept is None
+        return self.is_broken or (self.received > 0 and self._kept is None)
 
     def check_framing(self) -> None:
         """Refuse a request whose headers leave in doubt where it ends."""

@@ -38,6 +38,7 @@ def guard_for(request: Request, *also: Target, subject: Entry | None = None) -> 
         (request.resolve(url.partition("?")[0]) if url else target, url is None, conditions)
         for url, conditions in parse_if(request.header("If") or "")
     ]
+    pinned += [about for about, _, _ in alternatives if about and about.pin]
     tokens = {c.token for _, _, conditions in alternatives for c in conditions if c.token}
     # Word has been seen to send its token as UNLOCK would, and old Windows without brackets.
     if token := request.header("Lock-Token"):

@@ -23,14 +23,19 @@ _INERT: Final = {
 
 
 def get(request: Request) -> Response:
+    return respond(request, find(request))
+
+
+def find(request: Request) -> Entry:
+    """What the request names, if that meets its conditions."""
     guard = conditions.guard_for(request)
 
-    def find(view: View) -> Entry:
+    def read(view: View) -> Entry:
         entry = view.get(request.target.path)
         guard.check_condition(view)
         return entry
 
-    return respond(request, request.target.engine.look(find))
+    return request.target.engine.look(read)
 
 
 def respond(request: Request, entry: Entry) -> Response:

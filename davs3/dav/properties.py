@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Final, NamedTuple
-from urllib.parse import unquote
 
 from davs3 import davxml, locks
 from davs3.dav import agents, objectids, win32
@@ -58,11 +57,8 @@ def _lockdiscovery(entry: Entry, scope: Scope) -> str:
 
 
 def _display_name(entry: Entry, scope: Scope) -> str:
-    if scope.folder is None and scope.target.is_top:
-        # A share goes by the name in its URL, not by that of its folder.
-        href = scope.target.pin.share_href if scope.target.pin else scope.target.href
-        return davxml.escape(unquote(href.rpartition("/")[2]))
-    return davxml.escape(entry.name)
+    is_top = scope.folder is None and scope.target.is_top
+    return davxml.escape(scope.target.name if is_top else entry.name)
 
 
 def _checksums(entry: Entry, _: Scope) -> str | None:

@@ -40,7 +40,9 @@ def report(request: Request) -> Response:
         raise Invalid("a sync-collection holds a sync-token, which is empty the first time")
     describer, deep, limit = describer_of(asked), _is_deep(request, asked), _limit(asked)
     try:
-        page = feed.page(target.engine, target.path, top, token, deep=deep, limit=limit)
+        page = feed.page(
+            target.engine, target.path, top, token, deep=deep, limit=limit, within=target.mount.top
+        )
     except BadToken:
         return precondition(HTTPStatus.FORBIDDEN, "valid-sync-token")
     scope = Scope(None, target, propfind.near(locks, target), now, request.agent, request.root_href)

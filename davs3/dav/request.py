@@ -81,6 +81,15 @@ class Request:
             self.located.append(target)
         return target
 
+    @property
+    def names_by_path(self) -> Path:
+        """Its `names`, or for a URL by id, those of the path that the id has now."""
+        target = self._locate(self.names, self.href) if self.leads_to_objects(self.names) else None
+        if target is None or target.pin is None:
+            return self.names or ()
+        share = urls.parse_path(target.pin.share_href).names[len(self._base) :]
+        return share + target.path[len(target.mount.top) :]
+
     def leads_to_objects(self, names: Path | None) -> bool:
         return objectids.leads_to_objects(self.site, self.who, names or ())
 

@@ -20,13 +20,6 @@ from davs3.resources import Target, quote_name
 from davs3.volume.paths import path_key
 from davs3.volume.search.index import Found, sort_key
 from davs3.volume.search.query import (
-    And,
-    Compare,
-    Condition,
-    Field,
-    Like,
-    Not,
-    Or,
     Query,
     TooComplex,
 )
@@ -112,27 +105,13 @@ def _shares_listed_at(request: Request, url: str) -> list[Target]:
 def _search_target(
     request: Request, query: Query, target: Target, depth: int | None
 ) -> list[_Match]:
-    # To match or sort a share's own folder by name would tell where the share lies.
-    by_name = _tests_name(query.where) or any(by.subject is Field.NAME for by in query.order)
-    hides_top = by_name and target.is_top
-    wider = replace(query, limit=query.limit + 1) if hides_top and query.limit else query
-    found = target.engine.index.search(wider, target.path, depth)
-    if hides_top:
-        found = [each for each in found if len(each.names) > len(target.path)][: query.limit]
+    alias = target.name if target.is_top else None
+    found = target.engine.index.search(query, target.path, depth, alias=alias)
     if target.pin and not target.engine.reader.look(target.pin.holds):
         raise NotFound("what has this id was moved during the search")
     locks, now = target.engine.reader.look(lambda view: (view.locks(), view.now))
     scope = Scope(None, target, propfind.near(locks, target), now, request.agent, request.root_href)
     return [_Match(each, scope) for each in found]
-
-
-def _tests_name(condition: Condition) -> bool:
-    match condition:
-        case Not(operand):
-            return _tests_name(operand)
-        case And(operands) | Or(operands):
-            return any(map(_tests_name, operands))
-    return isinstance(condition, Compare | Like) and condition.subject is Field.NAME
 
 
 def _merged(query: Query, some: list[_Match], more: list[_Match]) -> list[_Match]:

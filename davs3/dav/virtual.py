@@ -28,12 +28,15 @@ def lobby(request: Request) -> Response:
 def object_sets(request: Request) -> Response:
     _require_reading(request, "this folder lists the object sets; POST to any folder to make one")
     sets: dict[str, tuple[Target, Entry]] = {}
-    for top, _ in shares(request):
+    for top, share in shares(request):
         for names, entry, _ in top.engine.index.search(EVERY_SET, top.path):
             href = objectids.href(request.root_href, top.engine, entry).rstrip("/")
             if href not in sets or top.mount.writable:
                 pin = Pin(entry.file_id, names, top.href)
-                sets[href] = Target(top.mount, names, href, pin), entry
+                sets[href] = (
+                    Target(top.mount, names, href, pin),
+                    (entry if names[len(top.path) :] else share),
+                )
     return _answer(request, "objects", list(sets.values()))
 
 

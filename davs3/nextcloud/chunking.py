@@ -104,7 +104,7 @@ def _finish(request: Request, upload: Upload) -> Response:
             size=_total_length(request),
             sha1=_claimed_sha1(request),
             modified=request.client_date(),
-            guard=_guard(to_file),
+            guard=_guard(to_file, target),
         )
     except Exception as error:
         return error_response(error, target)
@@ -116,18 +116,18 @@ def _to_destination(request: Request) -> Request:
     if not (url := request.header("Destination")):
         raise Invalid("the Destination header is missing")
     to_file = routes.on_drive(routes.redirected(request, url))
-    reserved.check_name(to_file, to_file.names or ())
+    reserved.check_name(to_file, to_file.names_by_path)
     return to_file
 
 
-def _guard(to_file: Request) -> Guard:
-    guard, path = guard_for(to_file), to_file.target.path
+def _guard(to_file: Request, target: Target) -> Guard:
+    guard = guard_for(to_file, target)
     overwrite = (to_file.header("Overwrite") or "T").upper()
     if overwrite not in ("T", "F"):
         raise Invalid(f"Overwrite must be T or F, not {overwrite!r}")
 
     def only_if_free(view: View) -> None:
-        if view.find(path):
+        if view.find(target.path):
             raise ConditionFailed("the destination already exists")
         guard.check_condition(view)
 

@@ -6,8 +6,10 @@ rclone 1.75 sends it after it has set a date, and fails the sync if it is refuse
 from http import HTTPStatus
 from typing import Final
 
+from davs3.dav.get import find
 from davs3.dav.request import Request
 from davs3.dav.response import Response
+from davs3.dav.statuses import error_response
 from davs3.errors import Invalid
 
 _HEADER: Final = "X-Recalculate-Hash"
@@ -23,7 +25,10 @@ def answer(request: Request) -> Response:
     if (request.header(_HEADER) or "").lower() != "sha1":
         raise Invalid(f"{_HEADER} must be sha1")
     target = request.target
-    entry = target.volume.stat(target.path)
+    try:
+        entry = find(request)
+    except Exception as error:
+        return error_response(error, target)
     if entry.is_folder:
         raise Invalid("a folder has no checksum")
     sha1 = entry.sha1 or target.engine.data.sha1_of(entry)

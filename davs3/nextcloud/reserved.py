@@ -27,11 +27,11 @@ def exists(request: Request, names: Path) -> bool:
 def check(request: Request) -> None:
     """Refuse a request to the drive that would put something new where a route is."""
     if request.method in _CREATING:
-        check_name(request, request.names or ())
+        check_name(request, request.names_by_path)
     elif request.method in ("COPY", "MOVE") and (destination := _destination(request)):
         check_name(request, destination)
         for route in routes.ALL:
-            brought = (request.names or ()) + route[len(destination) :]
+            brought = request.names_by_path + route[len(destination) :]
             if is_within(route, destination) and exists(request, brought):
                 check_name(request, route)
 
@@ -49,7 +49,7 @@ def check_name(request: Request, names: Path) -> None:
 
 def _destination(request: Request) -> Path | None:
     try:
-        return routes.redirected(request, request.header("Destination") or "").names
+        return routes.redirected(request, request.header("Destination") or "").names_by_path
     except Invalid:
         return None  # The verb will say what is wrong with it.
 

@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Final
+from typing import Final, NamedTuple
 from weakref import WeakKeyDictionary
 
 from davs3.errors import Damaged
@@ -28,6 +28,15 @@ _FATE_BYTES: Final = 800
 _by_key = attrgetter("key")
 
 
+class Span(NamedTuple):
+    folder_id: str
+    within_id: str
+    """The folder above it, or itself, outside which the client may know of nothing."""
+    since: int
+    until: int
+    deep: bool
+
+
 @dataclass(slots=True)
 class Fate:
     """What became of one name in one directory."""
@@ -44,13 +53,16 @@ class Fate:
 
 
 class Delta:
-    def __init__(self, history: History, folder_id: str, since: int, until: int, deep: bool):
+    def __init__(self, history: History, span: Span) -> None:
         """Raises `Forgotten` unless the folder's records lead from `until` back to `since`."""
+        folder_id, within_id, since, until, deep = span
         self.weight = _FATE_BYTES
         self._fates: dict[str, dict[str, Fate]] = {}
         reached: int | None = until
         try:
             for count, past in enumerate(history.chain(folder_id, until, since, fetch=True), 1):
+                if within_id not in past.edits:
+                    raise Forgotten("the folder was changed while it lay elsewhere")
                 self._add_earlier(past, folder_id, deep)
                 if count > MAX_RECORDS or self.weight > MAX_BYTES:
                     raise Forgotten(f"too much has changed since journal position {since}")
@@ -91,9 +103,6 @@ class Delta:
                     waiting.append(entry.object_id)
 
 
-Span = tuple[str, int, int, bool]
-"""The arguments of a delta, its history aside."""
-
 _mutex = threading.Lock()
 _kept: WeakKeyDictionary[History, dict[Span, Delta]] = WeakKeyDictionary()
 
@@ -102,7 +111,7 @@ def take(history: History, span: Span) -> Delta:
     """The delta that an earlier page left, or a new one."""
     with _mutex:
         delta = _kept.get(history, {}).pop(span, None)
-    return delta or Delta(history, *span)
+    return delta or Delta(history, span)
 
 
 def keep(history: History, span: Span, delta: Delta) -> None:

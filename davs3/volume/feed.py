@@ -17,7 +17,7 @@ from davs3.errors import Damaged
 from davs3.objlayout import Entry
 from davs3.parallel import in_parallel
 from davs3.volume import delta, synctokens
-from davs3.volume.delta import Delta
+from davs3.volume.delta import Delta, Span
 from davs3.volume.engine import Engine
 from davs3.volume.history import Forgotten, History
 from davs3.volume.paths import Path
@@ -55,16 +55,26 @@ def token_now(engine: Engine, folder: Entry) -> str:
 
 
 def page(
-    engine: Engine, path: Path, folder: Entry, token: str, *, deep: bool, limit: int = MAX_PAGE
+    engine: Engine,
+    path: Path,
+    folder: Entry,
+    token: str,
+    *,
+    deep: bool,
+    limit: int = MAX_PAGE,
+    within: Path = (),
 ) -> Page:
     """What has changed since `token` in `folder`, which was just found at `path`.
 
-    An empty token asks for everything. Raises `BadToken`.
+    An empty token asks for everything. Nothing is told that happened outside the folder `within`.
+    Raises `BadToken`.
     """
     engine.history.follow()
     limit, deadline = min(limit, MAX_PAGE), engine.clock.elapsed() + PAGE_SECONDS
     place = _place(engine, folder, token, deep)
-    span = folder.object_id, (place.since or place.until).position, place.until.position, deep
+    bounds = engine.reader.look(lambda view: view.get(within))
+    since = (place.since or place.until).position
+    span = Span(folder.object_id, bounds.object_id, since, place.until.position, deep)
     try:
         changed = delta.take(engine.history, span)
     except Forgotten as error:

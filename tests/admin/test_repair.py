@@ -204,3 +204,19 @@ def test_a_directorys_file_that_a_folder_store_cannot_read_is_kept_and_rebuilt(t
     assert kept.read_bytes().endswith(cut)
     with Volume.open(tmp_path) as volume:
         assert volume.read("/a/file") == b"file"
+
+
+def test_a_repair_gives_an_old_version_no_live_id(rig):
+    server = rig.start()
+    server.make_folder("/a/b/c", parents=True)
+    server.write("/a/b/c/f", BIG)
+    server.write("/a/b/c/f", b"live")
+    server.checkpoint()
+    (holder,) = server.engine.look(lambda view: view.children(view.root("davs3/trash")))
+    rig.bucket.delete([holder.object_id])
+    forget_journal(rig)
+    rig.clock.advance(gc.GRACE + 1)
+    after = repaired(rig)
+    file_id = after.stat("/a/b/c/f").file_id
+    twins = [path for path in files(after) if after.stat(path).file_id == file_id]
+    assert twins == ["/a/b/c/f"], after.path_of(file_id)

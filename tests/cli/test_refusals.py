@@ -155,5 +155,5 @@ def test_a_users_file_that_would_let_nobody_in(tmp_path, content):
 
 def test_listing_what_is_not_there(tmp_path):
     assert_one_line(davs3("ls", tmp_path / "typo"), "no volume", "check the path")
-    assert_one_line(davs3("ls", tmp_path, "/missing"), "/missing")
+    assert_one_line(davs3("ls", tmp_path, "/missing"), "no volume")
     assert digests(tmp_path) == {}

@@ -7,7 +7,7 @@ from davs3 import Volume, config
 from davs3.auth import usersfile
 from davs3.auth.accounts import Account
 from davs3.cli.trash import trash
-from davs3.errors import Refused, SetupError
+from davs3.errors import SetupError
 from tests.support.dav import davs3
 from tests.support.drive import wait_until
 from tests.support.trees import objects
@@ -89,7 +89,7 @@ def test_emptying_needs_consent_and_takes_only_what_was_named(tmp_path, volume, 
 
 def test_an_empty_folder_does_not_become_a_volume(tmp_path):
     result = CliRunner().invoke(trash, ["empty", str(tmp_path), "--yes"])
-    assert isinstance(result.exception, Refused)
+    assert isinstance(result.exception, SetupError)
     assert list(tmp_path.iterdir()) == []
 
 

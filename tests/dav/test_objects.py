@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from davs3.nextcloud import chunking
 from davs3.volume import Volume
 from tests.support.drive import Drive, admitted, finish
 
@@ -194,3 +195,31 @@ def test_a_real_folder_of_that_name_comes_first():
         Volume(drive.engine).make_folder("/.objects")
         drive.client().put("/.objects/f", "real", check=201)
         assert drive.client().names("/.objects") == ["f"]
+
+
+def test_a_reserved_name_cannot_be_made_by_id():
+    with closing(Drive()) as drive:
+        dav = drive.client()
+        dav.put("/status.php", check=403)
+        dav.put(dav.property("/", PERMANENT) + "status.php", check=403)
+
+
+def test_a_chunked_upload_by_id_spares_the_folder_that_took_its_place(monkeypatch):
+    with closing(Drive()) as drive:
+        dav, volume = drive.client(), Volume(drive.engine)
+        dav.mkcol("/a")
+        dav.mkcol("/other")
+        dav.put("/other/f", "precious")
+        url, upload = dav.property("/a/", PERMANENT), "/remote.php/dav/uploads/u/1"
+        dav.mkcol(upload)
+        dav.put(f"{upload}/1", "upload")
+        guard = chunking._guard
+
+        def after_a_swap(*args):
+            volume.move("/a", "/moved")
+            volume.move("/other", "/a")
+            return guard(*args)
+
+        monkeypatch.setattr(chunking, "_guard", after_a_swap)
+        dav.move(f"{upload}/.file", f"{url}f", overwrite="F", check=412)
+        assert dav.get("/a/f").text == "precious"

@@ -178,5 +178,9 @@ def test_someone_elses_share_looks_like_none(users):
 def test_a_search_by_name_does_not_tell_where_a_share_lies(users):
     _, bob = users
     assert find(bob, where(f"<like>{NAME}<literal>c%</literal></like>")) == ["/team/c"]
-    last = f"<orderby><order>{NAME}<descending/></order></orderby>{limit(1)}"
-    assert find(bob, last, at="/team") == ["/team/c"]
+    assert find(bob, where(f"<eq>{NAME}<literal>team</literal></eq>")) == ["/team/"]
+
+
+def test_a_scope_can_be_a_url_by_id(dav, drive):
+    url = dav.property("/é d", "{urn:davs3}permanent-url")
+    assert find(drive.client(), FILES, [(url, "infinity")]) == [f"{url}b"]

@@ -233,3 +233,48 @@ def test_the_deepest_query_fits_sqlites_parser(rig):
     assert [each.path for each in server.engine.index.search(Query(where), ("d",))] == ["/d/f"]
     with pytest.raises(TooComplex):
         Query(Not(where))
+
+
+def build_while(rig, other, changes):
+    """A new server, whose first walk reads /x/d only after `changes`."""
+    other.checkpoint()
+    server = rig.start()
+
+    def meanwhile():
+        changes()
+        other.checkpoint()
+
+    server.spy.before = once(is_call("open", other.stat("/x/d").object_id), meanwhile)
+    server.find("is file")
+    assert other.names("/x/d") == ["c"]
+    return server
+
+
+def test_a_folder_that_changes_and_moves_during_the_walk_is_indexed(rig):
+    other = rig.start()
+    other.make_folder("/c")
+    other.make_folder("/x/d", parents=True)
+    other.write("/c/deleted", b"1")
+
+    def changes():
+        other.write("/c/new", b"2")
+        other.remove("/c/deleted")
+        other.move("/c", "/x/d/c")
+
+    server = build_while(rig, other, changes)
+    other.write("/later", b"")
+    assert [each.path for each in server.find("is file")] == ["/later", "/x/d/c/new"]
+
+
+def test_a_search_stays_in_its_scope_after_moves_during_the_walk(rig):
+    other = rig.start()
+    for path in ("/c/s", "/x/d", "/private"):
+        other.make_folder(path, parents=True)
+
+    def changes():
+        other.move("/c/s", "/private/s")
+        other.move("/c", "/x/d/c")
+
+    server = build_while(rig, other, changes)
+    other.write("/private/s/secret", b"")
+    assert [each.path for each in server.find("is file", "/x")] == []

@@ -79,14 +79,19 @@ class Index:
         self._open: tuple[Database, Indexer] | None = None
         self._hints: dict[str, Path] = {}
 
-    def search(self, query: Query, scope: Path = (), depth: int | None = None) -> list[Found]:
-        """The matches among `scope` and what lies within `depth` of it: 0, 1, or None for all."""
+    def search(
+        self, query: Query, scope: Path = (), depth: int | None = None, *, alias: str | None = None
+    ) -> list[Found]:
+        """The matches among `scope` and what lies within `depth` of it: 0, 1, or None for all.
+
+        With an `alias`, the scope itself is matched and sorted as if that were its name.
+        """
 
         def ask(db: sqlite3.Connection) -> list[Found]:
             paths, deadline = _Paths(db), time.monotonic() + MAX_QUERY_SECONDS
             db.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)
             try:
-                rows = sql.select(db, query, _place(db, scope), depth)
+                rows = sql.select(db, query, _place(db, scope), depth, alias)
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorcode != sqlite3.SQLITE_INTERRUPT:
                     raise

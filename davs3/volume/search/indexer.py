@@ -66,7 +66,7 @@ class Indexer:
         """Make the rows those of the tree at one moment after this call, or leave them alone."""
         root, position = self._reader.look(_root)
         if self._folder(root, create=False)[1] == position:
-            return
+            return None
         with self._db:
             for _ in range(_ROUNDS):
                 self._write(TOP, _Update(position, {"": root}, is_whole=False))
@@ -87,7 +87,7 @@ class Indexer:
 
     def _walk(self, root: Entry) -> bool:
         """Say whether every folder was found as it stood at the root's position."""
-        waiting, seen, is_exact = [root], {root.object_id}, True
+        waiting, seen, is_exact = [root], set(), True
         while waiting:
             if self._stopped.is_set():
                 raise Unavailable("the volume is closing")
@@ -99,8 +99,9 @@ class Indexer:
                 )
                 is_exact &= update.position == folder.position
                 for each in update.entries.values():
-                    if each and each.is_folder and each.object_id not in seen:
-                        seen.add(each.object_id)
+                    # One that has moved meanwhile is met again, and may have changed too.
+                    if each and each.is_folder and (each.object_id, each.position) not in seen:
+                        seen.add((each.object_id, each.position))
                         waiting.append(each)
         return is_exact
 

@@ -120,7 +120,10 @@ Condition = Compare | Like | Defined | IsFolder | Not | And | Or
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """No value sorts before integers, and those before text. Of several, the first counts."""
+    """No value sorts before integers, and those before text.
+
+    Of several values, the one that sorts first counts: the least, or if descending the greatest.
+    """
 
     subject: Subject
     descending: bool = False

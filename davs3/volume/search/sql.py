@@ -66,14 +66,20 @@ _FIELDS: Final = {
 }
 
 
-def select(db: Connection, query: Query, scope: Place, depth: int | None) -> list[Any]:
+def select(
+    db: Connection, query: Query, scope: Place, depth: int | None, alias: str | None
+) -> list[Any]:
     """Each match as its parent, its stored entry, and the values that it is sorted by."""
     text = _Statement()
+    if alias is not None:
+        text.rename(scope.entry, normal(alias))
     rows = "entries e"
-    if (candidates := _candidates(db, query.where, _FEW)) is not None:
+    # Most queries have one narrow term, and the first try finds it without reading the broad ones.
+    tries = (_candidates(db, query.where, most) for most in (_FEW // 40, _FEW))
+    if (candidates := next((each for each in tries if each is not None), None)) is not None:
         listed = text.given(json.dumps(sorted(candidates)))
         rows = f"json_each({listed}) c CROSS JOIN entries e ON e.id = c.value"
-    keys = [*map(text.rank, query.order), "e.name", "e.file_id"]
+    keys = [*map(text.rank, query.order), text.fields[Field.NAME].text, "e.file_id"]
     descending = [*(each.descending for each in query.order), False, False]
     order = ", ".join(f"{at}{' DESC' * down}" for at, down in enumerate(descending, 3))
     return text.run(
@@ -115,6 +121,7 @@ class _Statement:
 
     def __init__(self) -> None:
         self._parameters: dict[str, object] = {}
+        self.fields = dict(_FIELDS)
 
     def run(self, db: Connection, text: str) -> list[Any]:
         return db.execute(text, self._parameters).fetchall()
@@ -123,6 +130,12 @@ class _Statement:
         name = f"p{len(self._parameters)}"
         self._parameters[name] = value
         return f":{name}"
+
+    def rename(self, entry: int, name: str) -> None:
+        is_it = f"e.id = {self.given(entry)}"
+        text = f"iif({is_it}, {self.given(name)}, e.name)"
+        caseless = f"iif({is_it}, {self.given(folded(name))}, e.folded)"
+        self.fields[Field.NAME] = _Columns("0", f"to_integer({text})", text, caseless)
 
     def within(self, scope: Place, depth: int | None) -> str:
         itself, folder = f"e.id = {self.given(scope.entry)}", self.given(scope.folder)
@@ -149,11 +162,11 @@ class _Statement:
             case IsFolder():
                 return "(e.folder IS NOT NULL)"
             case Defined(Field() as field):
-                return f"({_FIELDS[field].text} IS NOT NULL)"
+                return f"({self.fields[field].text} IS NOT NULL)"
             case Defined(subject):
                 return f"EXISTS {self._over_values('1', subject)}"
             case Compare(Field() as field) | Like(Field() as field):
-                return f"({self._test(condition, _FIELDS[field])})"
+                return f"({self._test(condition, self.fields[field])})"
             case Compare(subject) | Like(subject):
                 # Unknown ranks between false and true, so the highest of them is the answer.
                 highest = f"nullif(max(coalesce({self._test(condition, _PROPERTY)}, 0.5)), 0.5)"
@@ -162,7 +175,7 @@ class _Statement:
 
     def rank(self, order: Order) -> str:
         is_field = isinstance(order.subject, Field)
-        read = _FIELDS[order.subject] if isinstance(order.subject, Field) else _PROPERTY
+        read = self.fields[order.subject] if isinstance(order.subject, Field) else _PROPERTY
         value = _by_type(read, read.number, read.as_text(order.caseless))
         first = f"{'max' if order.descending else 'min'}({value})"
         return value if is_field else self._over_values(first, order.subject)

@@ -35,6 +35,9 @@ davs3:
   # How long deleted and replaced files can be restored. See docs/trash.md.
   trash_retention: 7d
 
+  # A new volume that is given a key from `davs3 keygen` is encrypted. See docs/encryption.md.
+  # key_file: volume.key
+
   # quota: 500GiB
   read_only: false
 

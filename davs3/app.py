@@ -68,7 +68,8 @@ def _open_site(settings: Settings, closing: ExitStack) -> Site:
 def _volume_of(share: ShareSettings, settings: Settings) -> Settings:
     if not share.own:
         return settings
-    # An S3 volume is taken to be at the server's endpoint. Nothing else is handed down.
+    # An S3 volume is taken to be at the server's endpoint. The key is handed down too, lest a
+    # volume be left plain by oversight. Nothing else is.
     endpoint_url = None if isinstance(share.own["volume"], Path) else settings.endpoint_url
     return replace(
         replace(settings, endpoint_url=endpoint_url, single_server=False, quota=None), **share.own
@@ -85,10 +86,8 @@ def _place(settings: Settings) -> tuple[str, str | None]:
 def _open_engine(settings: Settings, cache_size: int, closing: ExitStack) -> Engine:
     if settings.read_only:
         require_existing(settings)
-    engine = Engine.open(
-        str(settings.volume),
-        settings.endpoint_url,
-        single_server=settings.single_server,
+    engine = Engine.owning(
+        settings.open_store(create=not settings.read_only),
         read_only=settings.read_only,
         resident=True,
         cache_dir=settings.cache_dir,

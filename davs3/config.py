@@ -15,12 +15,17 @@ import platformdirs
 
 from davs3.errors import SetupError
 from davs3.sharesettings import ShareSettings, parse_shares
+from davs3.store import Store
+from davs3.store.encrypted.keys import Secret
 from davs3.textfiles import as_mapping, read_yaml, refuse_unknown
+from davs3.volume.encryption import volume_store
 from davs3.volume.engine import DEFAULT_CACHE_SIZE
 from davs3.volume.reaper import DEFAULT_RETENTION
 
 SECTION: Final = "davs3"
 """Where the settings stand in a WsgiDAV configuration, but for those in `_SHARED`."""
+
+PASSPHRASE: Final = "DAVS3_PASSPHRASE"
 
 _SHARED: Final = ("host", "port")
 _WIRING: Final = ("provider_mapping", "middleware_stack", "hotfixes", "verbose", "server_args")
@@ -120,6 +125,12 @@ class Settings:
     single_server: bool = _switch(
         "Promise that no other process writes to the volume, for stores without conditional PUT."
     )
+    key_file: Path | None = _setting(
+        file_path,
+        "FILE",
+        f"The key of an encrypted volume, or of a new one; or put a passphrase in {PASSPHRASE}.",
+        lambda: None,
+    )
     host: str = _setting(text, "H", "The address to listen on (127.0.0.1).", lambda: "127.0.0.1")
     port: int = _setting(port_number, "P", "The port (8080); 0 picks a free one.", lambda: 8080)
     cache_dir: Path = _setting(
@@ -174,6 +185,18 @@ class Settings:
     )
     shares: tuple[ShareSettings, ...] = ()
     """Only a file can give these. Without them, the whole volume is served at the root."""
+    passphrase: str | None = field(default=None, repr=False)
+    """Only the environment can give it. A key file comes first."""
+
+    def open_store(self, *, create: bool, for_repair: bool = False) -> Store:
+        return volume_store(
+            str(self.volume),
+            self.endpoint_url,
+            Secret.given(self.key_file, self.passphrase),
+            single_server=self.single_server,
+            create=create,
+            for_repair=for_repair,
+        )
 
 
 TABLE: Final = {each.name: each.metadata for each in fields(Settings) if each.metadata}
@@ -228,6 +251,9 @@ def _from_file(content: Mapping[str, Any], path: Path) -> dict[str, object]:
         raise SetupError(f"{misplaced[0]!r} in {path} belongs at the top, not under '{SECTION}:'")
     refuse_unknown(section, _IN_SECTION, str(path))
 
+    if section.get("key_file", "") is None:
+        raise SetupError(f"'key_file' in {path} is empty; name a key file, or remove the line")
+
     def parse(given: Mapping[str, object], where: str) -> dict[str, Any]:
         values = _parsed(given, lambda name: f"{name!r} in {where}")
         return {k: path.parent / v if isinstance(v, Path) else v for k, v in values.items()}
@@ -249,7 +275,10 @@ def _merge(from_file: dict[str, object], flags: Mapping[str, object]) -> Setting
         if any(layer.get(name) for name in _LOGIN):
             values = {name: value for name, value in values.items() if name not in _LOGIN}
         values |= layer
-    settings = Settings(**values)
+    # Taken for unset, as other empty values are, it would leave a new volume unencrypted.
+    if os.environ.get(variable("key_file")) == "":
+        raise SetupError(f"{variable('key_file')} is empty; name a key file, or unset it")
+    settings = Settings(**values, passphrase=os.environ.get(PASSPHRASE))
     if settings.anonymous and settings.user:
         raise SetupError("--anonymous and --user contradict each other; give only one")
     if bool(settings.tls_cert) != bool(settings.tls_key):

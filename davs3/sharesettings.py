@@ -9,7 +9,7 @@ from davs3.shares import USER
 from davs3.textfiles import as_mapping, refuse_unknown
 from davs3.volume.paths import Path, name_key, to_path
 
-OF_THE_VOLUME: Final = ("volume", "endpoint_url", "single_server", "quota")
+OF_THE_VOLUME: Final = ("volume", "endpoint_url", "single_server", "key_file", "quota")
 """Settings that a share with a volume of its own gives for itself."""
 
 
@@ -60,6 +60,8 @@ def _share(
     readers, writers = (_users(share.get(key), f"{key!r} of {where}") for key in ("read", "write"))
     if not readers and not writers:
         raise SetupError(f"nobody may use {where}; list users, or '*', under 'read' or 'write'")
+    if share.get("key_file", "") is None:
+        raise SetupError(f"'key_file' of {where} is empty; name a key file, or remove the line")
     own = parse_own({key: share.get(key) for key in OF_THE_VOLUME}, where)
     if own and "volume" not in own:
         raise SetupError(f"{next(iter(own))!r} belongs to a volume, and {where} names none")

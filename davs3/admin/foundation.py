@@ -1,6 +1,5 @@
 """Checking what a volume cannot be opened without: its format, checkpoint and journal."""
 
-import json
 from contextlib import suppress
 
 from davs3.admin.problems import REPAIRING, Kind, Problem
@@ -8,8 +7,9 @@ from davs3.errors import Damaged, SetupError
 from davs3.store import NoSuchKey, Store
 from davs3.volume import opening
 from davs3.volume.clock import Clock
+from davs3.volume.description import FORMAT, SPARE, read_description
+from davs3.volume.encryption import COPIES
 from davs3.volume.journal import Journal, read_checkpoint, read_record
-from davs3.volume.opening import FORMAT
 from davs3.volume.records import CHECKPOINT, JOURNAL, record_key
 
 
@@ -41,15 +41,16 @@ def unfinished_repair(store: Store) -> list[Problem]:
 def _check_format(store: Store) -> Problem | None:
     # Asked first, because a volume that is being made gets its format before these.
     is_in_use = _exists(store, CHECKPOINT) or any(store.scan(JOURNAL))
-    try:
-        described = json.loads(store.get(FORMAT, 1 << 16)[0])
-        if described["format"] <= opening.FORMAT_VERSION:
-            _ = described["volume"], described["encryption"]
-    except NoSuchKey:
-        if is_in_use:
-            return Problem(Kind.FORMAT, FORMAT, f"object {FORMAT} is missing")
-    except (Damaged, ValueError, LookupError, TypeError) as error:
-        return Problem(Kind.FORMAT, FORMAT, f"object {FORMAT} is damaged: {error}")
+    found = []
+    for key in COPIES if store.is_encrypted else [FORMAT]:
+        try:
+            found.append(read_description(store, key))
+        except Damaged as error:
+            return Problem(Kind.FORMAT, key, str(error).partition("; restore")[0])
+        if found[-1] is None and (is_in_use or (store.is_encrypted and key == FORMAT)):
+            return Problem(Kind.FORMAT, key, f"object {key} is missing")
+    if len({each.encode() for each in found if each}) > 1:
+        return Problem(Kind.FORMAT, FORMAT, f"objects {FORMAT} and {SPARE} differ")
     return None
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from davs3.errors import NoSuchLock
 from davs3.objlayout import ROOT
+from davs3.volume.description import FORMAT_VERSION
 from davs3.volume.engine import Engine
 from davs3.volume.journal import read_checkpoint
-from davs3.volume.opening import FORMAT_VERSION
 from davs3.volume.paths import is_within, path_key, to_path
 from davs3.volume.records import TRASH, UPLOADS, Lock
 from davs3.volume.transaction import Transaction
@@ -19,6 +19,7 @@ class Overview:
     format: int | None
     volume_id: str | None
     """Both are None for a bucket that only another program has written to."""
+    encrypted: bool
     position: int
     checkpoint_lag: int
     """In records."""
@@ -39,6 +40,7 @@ def overview(engine: Engine) -> Overview:
             location=engine.store.location,
             format=FORMAT_VERSION if engine.volume_id else None,
             volume_id=engine.volume_id or None,
+            encrypted=engine.store.is_encrypted,
             position=state.position,
             checkpoint_lag=state.position - checkpoint.position,
             files_size=view.root(ROOT).size,

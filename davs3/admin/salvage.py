@@ -1,7 +1,6 @@
 """Replacing damaged objects with what can be pieced together. Their bytes are kept first."""
 
 import hashlib
-import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,8 +17,9 @@ from davs3.objlayout import ROOT, SELF, Dirent, Entry, Listing, is_own_id, new_e
 from davs3.parallel import in_parallel
 from davs3.store import ABSENT, NoSuchKey, Store
 from davs3.volume import records, trash
+from davs3.volume.description import FORMAT, Description
 from davs3.volume.directory import Backlog, Directory, Stored, describe
-from davs3.volume.opening import FORMAT, FORMAT_VERSION
+from davs3.volume.encryption import COPIES, Unlocked
 from davs3.volume.paths import MAX_NAME_BYTES, name_key
 from davs3.volume.records import CHECKPOINT, TRASH, UPLOADS, Checkpoint
 from davs3.volume.state import State
@@ -52,7 +52,14 @@ class Original:
 
 
 def rebuild_format(store: Store) -> str | None:
-    """The volume's id is the `fsid` of its objects, if they agree on one."""
+    """The volume's id is the `fsid` of its objects, if they agree on one.
+
+    An encrypted volume has two copies, and the one that the key opened is right.
+    """
+    if isinstance(store, Unlocked):
+        right = store.description.encode()
+        copies = [Original(store, key) for key in COPIES]
+        return "; ".join(each.replace(right) for each in copies if each.body != right)
     sample = [ROOT, *(info.key for info in islice(store.scan(), 100))]
     named = set()
     for key in sample:
@@ -61,8 +68,7 @@ def rebuild_format(store: Store) -> str | None:
     ids = list(filter(is_own_id, named))
     if len(ids) != 1:
         return None
-    described = {"format": FORMAT_VERSION, "volume": ids[0], "encryption": None}
-    return Original(store, FORMAT).replace(json.dumps(described).encode() + b"\n")
+    return Original(store, FORMAT).replace(Description(ids[0]).encode())
 
 
 def rebuild_checkpoint(store: Store) -> str | None:

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from davs3.cli import check, files, search, serve, transfer, trash, users
+from davs3.cli import check, files, keys, search, serve, transfer, trash, users
 from davs3.errors import Davs3Error
 
 
@@ -19,6 +19,8 @@ def davs3() -> None:
 for command in (
     serve.serve,
     users.user,
+    keys.keygen,
+    keys.rekey,
     files.ls,
     files.mkdir_p,
     search.tag,

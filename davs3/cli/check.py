@@ -11,7 +11,7 @@ from davs3 import config
 from davs3.admin import fsck, gc, repair
 from davs3.admin.problems import Kind
 from davs3.cli import output, overview
-from davs3.cli.existing import bare_store, open_existing
+from davs3.cli.opening import existing_store, open_existing
 from davs3.cli.options import store_options
 from davs3.errors import Damaged
 from davs3.volume.clock import Clock
@@ -46,7 +46,10 @@ _REMEDIES: Final = {
 @store_options
 def fsck_command(deep: bool, mend: bool, as_json: bool, **flags: Any) -> int:
     """Check VOLUME. Exits with 0 if it is sound, 3 if it is damaged, 4 if it has been repaired."""
-    with closing(bare_store(config.load(flags))) as store, output.progress() as progress:
+    with (
+        closing(existing_store(config.load(flags), for_repair=True)) as store,
+        output.progress() as progress,
+    ):
         if mend:
             outcome = repair.repair(store, Clock(), deep=deep, progress=progress)
         else:

@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from davs3 import config
-from davs3.cli.existing import open_existing
-from davs3.cli.options import open_engine, store_options
+from davs3.cli.opening import open_existing, open_or_create
+from davs3.cli.options import store_options
 from davs3.cli.output import entry_line, long_option, printable
 from davs3.volume import Volume
 
@@ -32,5 +32,5 @@ def ls(path: str, long: bool, **flags: Any) -> None:
 @store_options
 def mkdir_p(path: str, **flags: Any) -> None:
     """Make the folder PATH in VOLUME, and any missing folders above it."""
-    with open_engine(config.load(flags), read_only=False) as engine:
+    with open_or_create(config.load(flags)) as engine:
         Volume(engine).make_folder(path, parents=True)

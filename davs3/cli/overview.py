@@ -9,7 +9,7 @@ import click
 from davs3 import config
 from davs3.admin import overview
 from davs3.cli import output
-from davs3.cli.existing import open_existing
+from davs3.cli.opening import open_existing
 from davs3.cli.options import store_options
 from davs3.volume.paths import show
 from davs3.volume.records import Lock
@@ -27,6 +27,7 @@ def info(as_json: bool, **flags: Any) -> None:
         "volume": found.location,
         "format": found.format or "the dirent layout, not yet written to by davs3",
         "id": found.volume_id or "none",
+        "encrypted": "yes" if found.encrypted else "no",
         "position": found.position,
         "checkpoint lag": f"{found.checkpoint_lag:,} records",
         "files": f"{found.files_size:,} bytes",

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from davs3 import config
-from davs3.cli.existing import open_existing
+from davs3.cli.opening import open_existing
 from davs3.cli.options import settings_options, store_options
 from davs3.cli.output import entry_line, json_option, long_option, report
 from davs3.mediatypes import content_type

@@ -45,7 +45,8 @@ def serve(config_file: Path | None, **flags: Any) -> None:
         closing.callback(server.stop)
         front.warn_of_exposure(settings, is_encrypted=certificate is not None)
         _calm_the_collector()
-        _run(server, _welcome(settings, server.bind_addr[1], users))
+        is_encrypted = all(engine.store.is_encrypted for engine in site.engines)
+        _run(server, _welcome(settings, server.bind_addr[1], users, is_encrypted))
 
 
 def _calm_the_collector() -> None:
@@ -80,7 +81,7 @@ def _run(server: Server, welcome: str) -> None:
         server.stop()
 
 
-def _welcome(settings: Settings, port: int, users: Users | None) -> str:
+def _welcome(settings: Settings, port: int, users: Users | None, is_encrypted: bool) -> str:
     url = addresses.url_of("https" if settings.tls_cert else "http", settings.host, port)
     url += "".join(f"{name}/" for name in settings.base_path)
     if users is None:
@@ -95,7 +96,7 @@ def _welcome(settings: Settings, port: int, users: Users | None) -> str:
             "\n           (Windows refuses Basic logins without TLS: add --tls-cert or --digest)"
         )
     return f"""\
-Serving {_what(settings)}{" read-only" * settings.read_only} at {url}
+Serving {_what(settings)}{" (encrypted)" * is_encrypted}{" read-only" * settings.read_only} at {url}
 Login: {login}
 
 To mount it:

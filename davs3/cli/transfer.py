@@ -10,8 +10,8 @@ from davs3 import config
 from davs3.admin.transfer.job import DEFAULT_WORKERS, Job, Replace, Rules, Summary
 from davs3.admin.transfer.places import Place, cross_copy, open_side, require_apart
 from davs3.admin.transfer.volume import VolumeSide
-from davs3.cli.existing import open_existing
-from davs3.cli.options import F, open_engine, store_options
+from davs3.cli.opening import open_existing, open_or_create
+from davs3.cli.options import F, store_options
 from davs3.cli.output import json_option, progress, report
 from davs3.errors import SetupError
 from davs3.volume.paths import show, to_path
@@ -95,14 +95,17 @@ def _transfer(
     require_apart(volume, outside)
     with (
         open_side(outside) as theirs,
-        (open_engine if inward else open_existing)(settings, read_only=not inward) as engine,
+        open_or_create(settings) if inward else open_existing(settings, read_only=True) as engine,
         cross_copy(*((outside, volume) if inward else (volume, outside))) as copy,
         progress() as shown,
     ):
         require_apart(volume, outside)  # A new volume has only now got the id to know it by.
         ours = VolumeSide(engine, top)
         source, target = (theirs, ours) if inward else (ours, theirs)
-        summary = Job(source, target, Rules(Replace(replace), checksum, workers), shown, copy).run()
+        rules = Rules(Replace(replace), checksum, workers)
+        summary = Job(
+            source, target, rules, shown, None if engine.store.is_encrypted else copy
+        ).run()
     problems = [{"path": show(path)[1:], "reason": reason} for path, reason in summary.problems]
     report(as_json, asdict(summary) | {"problems": problems}, _lines(summary))
     if problems:

@@ -10,8 +10,8 @@ import click
 
 from davs3 import config
 from davs3.admin import trash as bulk
-from davs3.cli.existing import open_existing
-from davs3.cli.options import open_engine, settings_options, store_options
+from davs3.cli.opening import open_existing
+from davs3.cli.options import settings_options, store_options
 from davs3.cli.output import json_option, progress, report
 from davs3.errors import ConditionFailed, Exists, NotFound
 from davs3.volume import Volume
@@ -86,7 +86,7 @@ def restore(
     """Put back the file or folder that was last at PATH."""
     if everything and (item_id or target is not None or overwrite):
         raise click.UsageError("--all goes with none of --id, --to and --overwrite.")
-    with open_engine(_settings(flags), read_only=False) as engine:
+    with open_existing(config.load(flags), read_only=False) as engine:
         items = _search(engine, path, since, before)
         if not items:
             raise NotFound(f"nothing in the trash matches {show(to_path(path))}")
@@ -114,7 +114,7 @@ def empty(path: str, older_than: float | None, yes: bool, as_json: bool, **flags
     """Destroy, for good, what the trash holds from PATH and beneath it."""
     if not yes and not sys.stdin.isatty():
         raise click.UsageError("This cannot be undone, so it needs --yes or a terminal.")
-    with open_engine(_settings(flags), read_only=False) as engine:
+    with open_existing(config.load(flags), read_only=False) as engine:
         engine.reaper.retention = math.inf  # The servers' own is not known here.
         items = _search(engine, path, None, older_than)
         size = sum(each.entry.size for each in items)
@@ -125,15 +125,6 @@ def empty(path: str, older_than: float | None, yes: bool, as_json: bool, **flags
             count, objects = bulk.empty(engine, items, bar)
     summary = f"destroyed {count:,} files and folders, and deleted {objects:,} objects"
     report(as_json, {"destroyed": count, "objects": objects}, [summary])
-
-
-def _settings(flags: dict[str, Any]) -> config.Settings:
-    """Opening an empty place to write would make it a volume, so it is read first."""
-    settings = config.load(flags)
-    with open_existing(settings, read_only=True) as engine:
-        if not engine.volume_id:
-            raise NotFound(f"found no volume with a trash at {settings.volume}")
-    return settings
 
 
 def _search(engine: Engine, path: str, since: float | None, before: float | None) -> list[Trashed]:

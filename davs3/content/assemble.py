@@ -15,7 +15,7 @@ from davs3.content.blob import Blob, split
 from davs3.content.budget import Budget
 from davs3.content.sizing import equal_part_size
 from davs3.parallel import in_parallel
-from davs3.store.base import Metadata, Store, Unsupported, Upload
+from davs3.store.base import Metadata, Slot, Store, Unsupported, Upload
 
 _PARTS_AT_ONCE: Final = 4
 """Half the senders' memory, which leaves the other half to clients."""
@@ -59,7 +59,7 @@ class Assembly:
         upload = self._store.begin_upload(key, metadata)
         try:
             in_parallel(
-                lambda span: self._send(upload, span[0] // part_size + 1, self._between(*span)),
+                lambda span: self._send(upload, span[0] // part_size + 1, *span),
                 split(0, size, part_size),
                 _PARTS_AT_ONCE,
             )
@@ -80,10 +80,11 @@ class Assembly:
             index += 1
         return pieces
 
-    def _send(self, upload: Upload, number: int, pieces: list[Piece]) -> None:
+    def _send(self, upload: Upload, number: int, start: int, end: int) -> None:
+        pieces, slot = self._between(start, end), Slot(start, end == self._offsets[-1])
         if len(pieces) > 1 or not self._copy(upload, number, pieces[0]):
             with self._memory.borrowed(sum(piece.size for piece in pieces)):
-                upload.put_part(number, self._gather(pieces))
+                upload.put_part(number, self._gather(pieces), slot)
 
     def _copy(self, upload: Upload, number: int, piece: Piece) -> bool:
         if piece.source is None or not self._can_copy:

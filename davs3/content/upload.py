@@ -20,7 +20,7 @@ from davs3.content.cache import PageCache
 from davs3.content.sizing import PART_SIZE, part_sizes
 from davs3.content.spool import SMALL, Part, Spool
 from davs3.errors import Davs3Error, Invalid, Unavailable
-from davs3.store.base import MAX_PART_SIZE, Metadata, Store, Upload
+from davs3.store.base import MAX_PART_SIZE, Metadata, Slot, Store, Upload
 
 log = logging.getLogger(__name__)
 
@@ -140,7 +140,7 @@ class Uploader:
         sends: list[Future[None]] = []
         try:
             for number in count(1):
-                sends.append(self._hand_over(key, upload, number, part, body.length))
+                sends.append(self._hand_over(key, upload, number, part, body))
                 if body.ended:
                     break
                 for send in [send for send in sends if send.done()]:
@@ -156,15 +156,17 @@ class Uploader:
             raise
 
     def _hand_over(
-        self, key: str, upload: Upload, number: int, part: Part, length: int | None
+        self, key: str, upload: Upload, number: int, part: Part, body: _Body
     ) -> Future[None]:
+        slot = Slot(part.offset, body.ended)
+
         def release() -> None:
             part.discard()
             self._sending.release(part)
 
         def send() -> None:
-            upload.put_part(number, part)
-            self._keep(key, part, length or part.offset + part.size)
+            upload.put_part(number, part, slot)
+            self._keep(key, part, body.length or part.offset + part.size)
 
         try:
             # A part is sent from the spool. Huge ones count for more, so as not to fill it.

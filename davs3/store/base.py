@@ -8,7 +8,7 @@ Faults that no retry can cure (credentials, a missing bucket) raise `SetupError`
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Final, Self
+from typing import Final, NamedTuple, Self
 
 from davs3.errors import Damaged, Davs3Error
 
@@ -117,11 +117,22 @@ class Download(ABC):
         self.close()
 
 
+class Slot(NamedTuple):
+    """Where a part lies in its object. Parts come in any order, and a cipher has to know."""
+
+    offset: int
+    """A multiple of 64 KiB."""
+    is_last: bool
+
+
+WHOLE: Final = Slot(0, is_last=True)
+
+
 class Upload(ABC):
     """A multipart upload. Parts count from 1 and may be sent from several threads at once."""
 
     @abstractmethod
-    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled, slot: Slot = WHOLE) -> None:
         """Store one part. Every part but the last holds at least `MIN_PART_SIZE` bytes."""
 
     @abstractmethod
@@ -145,6 +156,8 @@ class Store(ABC):
 
     conditional: bool = True
     """False if `put` ignores `expect`."""
+
+    is_encrypted: bool = False
 
     @abstractmethod
     def open(self, key: str, start: int = 0, end: int | None = None) -> Download:

@@ -6,23 +6,18 @@ overwrite each other's commits, so nothing is assumed that has not been tried.
 
 import logging
 import secrets
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from davs3.errors import Davs3Error, SetupError
 from davs3.store.base import (
     ABSENT,
     Conflict,
-    Download,
     Metadata,
     NoSuchKey,
-    ObjectInfo,
     Store,
-    Unfinished,
     Unsupported,
-    Upload,
-    Watcher,
 )
+from davs3.store.wrapper import Wrapper
 
 log = logging.getLogger(__name__)
 
@@ -77,52 +72,14 @@ def _write(store: Store, key: str, expect: str) -> str | None:
         return None
 
 
-class Unconditional(Store):
+class Unconditional(Wrapper):
     """A store that is sent no conditions, on the promise that only one process writes to it."""
 
-    conditional = False
-
     def __init__(self, inner: Store) -> None:
-        self._inner = inner
-        self.location = inner.location
-
-    def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
-        return self._inner.open(key, start, end)
-
-    def head(self, key: str) -> ObjectInfo:
-        return self._inner.head(key)
+        super().__init__(inner)
+        self.conditional = False
 
     def put(
         self, key: str, data: bytes, metadata: Metadata | None = None, *, expect: str | None = None
     ) -> str:
         return self._inner.put(key, data, metadata)
-
-    def copy(self, source: str, key: str, size: int, metadata: Metadata) -> None:
-        self._inner.copy(source, key, size, metadata)
-
-    def begin_upload(self, key: str, metadata: Metadata) -> Upload:
-        return self._inner.begin_upload(key, metadata)
-
-    def delete(self, keys: Iterable[str]) -> None:
-        self._inner.delete(keys)
-
-    def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
-        return self._inner.scan(prefix, after)
-
-    def get_damaged(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
-        return self._inner.get_damaged(key, limit)
-
-    def unfinished(self) -> Iterator[Unfinished]:
-        return self._inner.unfinished()
-
-    def abort(self, upload: Unfinished) -> None:
-        self._inner.abort(upload)
-
-    def free_space(self) -> int | None:
-        return self._inner.free_space()
-
-    def watch(self, watcher: Watcher) -> None:
-        self._inner.watch(watcher)
-
-    def close(self) -> None:
-        self._inner.close()

@@ -10,7 +10,7 @@ from typing import Any, Final, Self, TypeVar
 from davs3.content import PageCache
 from davs3.errors import Davs3Error, NotAllowed
 from davs3.objlayout import Entry
-from davs3.store import Store, Unconditional, open_store
+from davs3.store import Store
 from davs3.volume import chunks, opening
 from davs3.volume.catalog import Catalog
 from davs3.volume.checkpoint import Checkpointer
@@ -108,12 +108,10 @@ class Engine:
             self._closing.callback(self.reaper.stop)
 
     @classmethod
-    def open(
-        cls, location: str, endpoint_url: str | None, *, single_server: bool, **options: Any
-    ) -> Self:
-        store = open_store(location, endpoint_url)
+    def owning(cls, store: Store, **options: Any) -> Self:
+        """Like the constructor, but the store is closed if that fails."""
         try:
-            return cls(Unconditional(store) if single_server else store, **options)
+            return cls(store, **options)
         except BaseException:
             store.close()
             raise

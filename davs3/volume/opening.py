@@ -1,6 +1,5 @@
 """Recognising a volume in a store, and making one where there is none."""
 
-import json
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -11,10 +10,8 @@ from davs3.errors import Damaged, SetupError
 from davs3.objlayout import ROOT, SELF, new_entry, new_id
 from davs3.store import ABSENT, Conflict, NoSuchKey, Store, require_conditions
 from davs3.volume import records
+from davs3.volume.description import FORMAT, Description, damaged, read_description
 from davs3.volume.journal import read_checkpoint
-
-FORMAT: Final = "davs3/format"
-FORMAT_VERSION: Final = 1
 
 _OURS: Final = "davs3/"
 _LITTER: Final = {".DS_Store", "Thumbs.db", "desktop.ini"}
@@ -32,50 +29,52 @@ def prepare(store: Store, now: float, *, read_only: bool) -> Identity:
 
     Several servers may do this at once, and a crash at any step is made good by the next start.
     """
-    volume_id = _read_format(store)
-    if volume_id is None and not _has_dirent_root(store):
-        strangers = _strangers(store)
-        # Unless another server has made a volume here in the meantime.
-        if strangers and (volume_id := _read_format(store)) is None:
-            raise SetupError(
-                f"{store.location} holds objects that are not a davs3 volume (such as "
-                f"{strangers[0]!r}); use a prefix or folder of its own, such as "
-                f"{store.location.rstrip('/')}/drive"
-            )
+    volume_id = _read_volume_id(store)
+    if volume_id is None and not has_dirent_root(store):
+        refuse_strangers(store)
     if not read_only and store.conditional:
         require_conditions(store)
     if volume_id is None and not read_only:
-        described = {"format": FORMAT_VERSION, "volume": new_id(), "encryption": None}
-        _create(store, FORMAT, json.dumps(described).encode() + b"\n")
-        volume_id = _read_format(store)
+        create_object(store, FORMAT, Description(new_id()).encode())
+    volume_id = volume_id or _read_volume_id(store)
     if _has_checkpoint(store):
         return Identity(volume_id)
     if read_only or volume_id is None:
         return Identity(volume_id, has_root=_exists(store, ROOT))
     if not _exists(store, ROOT):
         root = new_entry(SELF, ROOT, int(now), is_folder=True)
-        _create(store, ROOT, b"", objlayout.object_metadata(root, 0, volume_id))
-    _create(store, records.CHECKPOINT, records.encode_checkpoint(records.Checkpoint()))
+        create_object(store, ROOT, b"", objlayout.object_metadata(root, 0, volume_id))
+    create_object(store, records.CHECKPOINT, records.encode_checkpoint(records.Checkpoint()))
     return Identity(volume_id)
 
 
-def _read_format(store: Store) -> str | None:
-    try:
-        described = json.loads(store.get(FORMAT, 1 << 16)[0])
-        version = described["format"]
-        if version > FORMAT_VERSION or described["encryption"] is not None:
-            raise SetupError(
-                f"{store.location} was written by a newer davs3 (format version {version}; "
-                f"this one reads up to {FORMAT_VERSION}, unencrypted); upgrade davs3"
-            )
-        return str(described["volume"])
-    except NoSuchKey:
-        return None
-    except (ValueError, LookupError, TypeError) as error:
-        raise Damaged(f"object {FORMAT} is damaged ({error}); restore it from a backup") from error
+def refuse_strangers(store: Store) -> None:
+    strangers = _strangers(store)
+    # Unless another server has made a volume here in the meantime.
+    if strangers and read_description(store) is None:
+        raise SetupError(
+            f"{store.location} holds objects that are not a davs3 volume (such as "
+            f"{strangers[0]!r}); use a prefix or folder of its own, such as "
+            f"{store.location.rstrip('/')}/drive"
+        )
 
 
-def _has_dirent_root(store: Store) -> bool:
+def needs_key(store: Store) -> SetupError:
+    return SetupError(
+        f"{store.location} is encrypted; give --key-file, or its passphrase in DAVS3_PASSPHRASE"
+    )
+
+
+def _read_volume_id(store: Store) -> str | None:
+    description = read_description(store)
+    if description and description.encryption and not store.is_encrypted:
+        raise needs_key(store)
+    if store.is_encrypted and not (description and description.encryption):
+        raise damaged(FORMAT, "it no longer holds the volume's key")
+    return description.volume_id if description else None
+
+
+def has_dirent_root(store: Store) -> bool:
     """Whether object 0 is the root of a dirent layout, and not a file that has that name."""
     try:
         body, info = store.get(ROOT, objlayout.MAX_DIRECTORY_BYTES)
@@ -117,6 +116,8 @@ def _exists(store: Store, key: str) -> bool:
     return True
 
 
-def _create(store: Store, key: str, body: bytes, metadata: dict[str, str] | None = None) -> None:
+def create_object(
+    store: Store, key: str, body: bytes, metadata: dict[str, str] | None = None
+) -> None:
     with suppress(Conflict):
         store.put(key, body, metadata, expect=ABSENT)

@@ -9,7 +9,9 @@ from typing import Self
 
 from davs3.errors import Invalid, IsFolder, NotFolder, NotFound
 from davs3.objlayout import Entry, new_id
+from davs3.store.encrypted.keys import Secret
 from davs3.volume import copying, locking, objectsets, restoring, tree, writing
+from davs3.volume.encryption import volume_store
 from davs3.volume.engine import DEFAULT_CACHE_SIZE, Engine
 from davs3.volume.guard import UNGUARDED, Guard
 from davs3.volume.locking import Granted
@@ -48,21 +50,27 @@ class Volume:
         single_server: bool = False,
         cache_dir: str | os.PathLike[str] | None = None,
         cache_size: int = DEFAULT_CACHE_SIZE,
+        key_file: str | os.PathLike[str] | None = None,
+        passphrase: str | None = None,
     ) -> Self:
         """Open `s3://bucket[/prefix]` or a folder. An empty one becomes a volume.
 
         `single_server` promises that no other process writes, for stores without conditional
-        puts. Without a `cache_dir`, nothing is kept on the local disk.
+        puts. Without a `cache_dir`, nothing is kept on the local disk. A volume that is made with
+        a `key_file` or a `passphrase` is encrypted, and opens only with that.
         """
-        engine = Engine.open(
+        secret = Secret.given(None if key_file is None else pathlib.Path(key_file), passphrase)
+        store = volume_store(
             os.fspath(location),
             endpoint_url,
+            secret,
             single_server=single_server,
-            read_only=read_only,
-            cache_dir=pathlib.Path(cache_dir) if cache_dir else None,
-            cache_size=cache_size,
+            create=not read_only,
         )
-        return cls(engine)
+        cache = pathlib.Path(cache_dir) if cache_dir else None
+        return cls(
+            Engine.owning(store, read_only=read_only, cache_dir=cache, cache_size=cache_size)
+        )
 
     def close(self) -> None:
         """Finish what is under way, and checkpoint."""

@@ -194,7 +194,7 @@ def test_fifty_stalled_uploads_hold_little_memory_and_block_nobody(rig):
 class Sink(Upload):
     """Keeps nothing, so that all memory in use is the uploader's."""
 
-    def put_part(self, number, data):
+    def put_part(self, number, data, slot):
         threading.Event().wait(0.02)
 
     def copy_part(self, number, source, start, end): ...

@@ -7,25 +7,34 @@ import pytest
 
 from davs3.errors import Damaged, Davs3Error
 from davs3.parallel import in_parallel
-from davs3.store import ABSENT, MIN_PART_SIZE, Conflict, NoSuchKey, require_conditions
+from davs3.store import (
+    ABSENT,
+    MIN_PART_SIZE,
+    Conflict,
+    NoSuchKey,
+    Slot,
+    Unsupported,
+    require_conditions,
+)
+from davs3.store.encrypted import Encrypted
 from tests.support.stores import MemoryStore, SpyStore
 
 PART = random.Random(0).randbytes(MIN_PART_SIZE)
+ENCRYPTED = ["encrypted memory", "encrypted local", "encrypted seaweed"]
 METADATA = {"filetype": "REGULARFILE", "owner": 'a "b" c'}
 
 
-@pytest.fixture(params=["memory", "spy", "local", "moto", "seaweed"])
+@pytest.fixture(params=["memory", "spy", "local", "moto", "seaweed", *ENCRYPTED])
 def kind(request):
     return request.param
 
 
 @pytest.fixture
 def store(kind, request):
-    if kind in ("memory", "spy"):
-        yield MemoryStore() if kind == "memory" else SpyStore(MemoryStore())
-    else:
-        with closing(request.getfixturevalue(f"{kind}_place").open()) as store:
-            yield store
+    name = kind.split()[-1]
+    in_memory = {"memory": MemoryStore, "spy": lambda: SpyStore(MemoryStore())}
+    with closing((in_memory.get(name) or request.getfixturevalue(f"{name}_place").open)()) as store:
+        yield Encrypted(store, bytes(32)) if kind in ENCRYPTED else store
 
 
 def content(store, key):
@@ -125,7 +134,7 @@ def test_a_swap_of_a_deleted_object_is_a_conflict(store):
 
 
 # moto makes no promise that a condition and its write are one step.
-@pytest.mark.parametrize("kind", ["memory", "local", "seaweed"])
+@pytest.mark.parametrize("kind", ["memory", "local", "seaweed", *ENCRYPTED])
 def test_racing_creates_have_one_winner(store):
     def create(number):
         with suppress(Conflict):
@@ -161,7 +170,7 @@ def test_copying_a_missing_object_names_it(store):
     with pytest.raises(NoSuchKey, match="absent"):
         store.copy("absent", "b", 4, {})
     upload = store.begin_upload("b", {})
-    with pytest.raises(NoSuchKey, match="absent"):
+    with pytest.raises(Unsupported if store.is_encrypted else NoSuchKey, match=r"absent|encrypted"):
         upload.copy_part(1, "absent", 0, 4)
     upload.abort()
     assert keys(store) == []
@@ -171,7 +180,8 @@ def test_copying_a_missing_object_names_it(store):
 def test_an_upload_appears_whole_on_completion(store, order):
     parts = {1: PART, 2: bytearray(PART[::-1]), 3: b"tail"}
     upload = store.begin_upload("a", METADATA)
-    in_parallel(lambda number: upload.put_part(number, parts[number]), order, workers=2)
+    slots = {number: Slot((number - 1) * len(PART), number == 3) for number in parts}
+    in_parallel(lambda n: upload.put_part(n, parts[n], slots[n]), order, workers=2)
     assert keys(store) == []
     upload.complete()
     data, info = store.get("a", 1 << 30)
@@ -187,6 +197,7 @@ def test_a_part_sent_again_replaces_the_first(store):
     assert content(store, "a") == b"second"
 
 
+@pytest.mark.parametrize("kind", ["memory", "spy", "local", "moto", "seaweed"])
 def test_parts_can_be_copied_from_ranges(store):
     store.put("source", b"abc" + PART + b"xyz")
     upload = store.begin_upload("a", {})

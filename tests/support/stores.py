@@ -14,11 +14,13 @@ from davs3.store import (
     ABSENT,
     MAX_PARTS,
     MIN_PART_SIZE,
+    WHOLE,
     Conflict,
     Download,
     Metadata,
     NoSuchKey,
     ObjectInfo,
+    Slot,
     Spooled,
     Store,
     Unfinished,
@@ -123,7 +125,7 @@ class _MemoryUpload(Upload):
         self._parts: dict[int, bytes] = {}
         self._completed = False
 
-    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled, slot: Slot = WHOLE) -> None:
         self._require_open()
         if not 1 <= number <= MAX_PARTS:
             raise Invalid(f"there can be no part {number}")
@@ -289,9 +291,9 @@ class _SpyUpload(Upload):
         self._key = key
         self._inner = inner
 
-    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled, slot: Slot = WHOLE) -> None:
         with self._spy.watching(Call("put_part", self._key, len(data))):
-            self._inner.put_part(number, data)
+            self._inner.put_part(number, data, slot)
 
     def copy_part(self, number: int, source: str, start: int, end: int) -> None:
         with self._spy.watching(Call("copy_part", self._key, start=start, end=end)):

@@ -13,7 +13,7 @@ from davs3.admin.transfer.prefix import PrefixSide
 from davs3.admin.transfer.side import Side
 from davs3.errors import SetupError
 from davs3.store import NoSuchKey, open_store
-from davs3.volume.opening import FORMAT
+from davs3.volume.description import FORMAT
 
 
 class Place(NamedTuple):

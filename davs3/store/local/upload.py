@@ -3,7 +3,7 @@
 import threading
 
 from davs3.errors import Invalid, Unavailable
-from davs3.store.base import Metadata, Spooled, Upload, blocks_of
+from davs3.store.base import WHOLE, Metadata, Slot, Spooled, Upload, blocks_of
 from davs3.store.local.disk import plain_errors
 from davs3.store.local.folder import Folder
 from davs3.store.local.objectfile import Draft, ObjectFile
@@ -34,7 +34,7 @@ class LocalUpload(Upload):
         self._completed = False
         self._closed = False
 
-    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled, slot: Slot = WHOLE) -> None:
         place = self._reserve(len(data))
         with plain_errors(self._folder.root):
             offset = place.start

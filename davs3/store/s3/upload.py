@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from davs3.errors import Damaged, Davs3Error, SetupError, Unavailable
-from davs3.store.base import Metadata, NoSuchKey, Spooled, Unsupported, Upload
+from davs3.store.base import WHOLE, Metadata, NoSuchKey, Slot, Spooled, Unsupported, Upload
 from davs3.store.s3.bucket import Bucket
 from davs3.store.s3.download import head
 from davs3.store.s3.faults import NoSuchUpload
@@ -33,7 +33,7 @@ class S3Upload(Upload):
             "create_multipart_upload", key, bucket.policy.small, Metadata=self._metadata
         )["UploadId"]
 
-    def put_part(self, number: int, data: bytes | bytearray | Spooled) -> None:
+    def put_part(self, number: int, data: bytes | bytearray | Spooled, slot: Slot = WHOLE) -> None:
         answer = self._bucket.send(
             "upload_part", self._key, data, UploadId=self._id, PartNumber=number
         )

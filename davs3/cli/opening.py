@@ -1,0 +1,32 @@
+"""Opening a volume for a command, which may run beside live servers."""
+
+from contextlib import ExitStack, closing
+
+from davs3 import app
+from davs3.config import Settings
+from davs3.errors import SetupError
+from davs3.store import Store
+from davs3.volume import opening
+from davs3.volume.clock import Clock
+from davs3.volume.engine import Engine
+
+
+def existing_store(settings: Settings, *, for_repair: bool = False) -> Store:
+    """For a volume that may be too damaged to open."""
+    app.require_existing(settings)
+    return settings.open_store(create=False, for_repair=for_repair)
+
+
+def open_existing(settings: Settings, *, read_only: bool) -> closing[Engine]:
+    """A mistyped name must neither make a new volume nor look like an empty one."""
+    with ExitStack() as on_failure:
+        store = on_failure.enter_context(closing(existing_store(settings)))
+        if not opening.prepare(store, Clock().now(), read_only=True).has_root:
+            raise SetupError(f"found no volume at {store.location}; check the name")
+        on_failure.pop_all()
+    # The cache folder is for the search index. Without a size, servers' pages are left alone.
+    return closing(Engine.owning(store, read_only=read_only, cache_dir=settings.cache_dir))
+
+
+def open_or_create(settings: Settings) -> closing[Engine]:
+    return closing(Engine.owning(settings.open_store(create=True)))

@@ -1,0 +1,92 @@
+"""One write of one object, as blocks that can each be read and verified alone.
+
+    block = salt (16) | nonce (12) | ciphertext (up to 64 KiB) | tag (16)
+
+The salt is fresh for every write, and with the object's name it gives that write's key. It is
+repeated in each block, so that a range takes one request and nothing rests on the store's metadata.
+"""
+
+import os
+import struct
+from collections.abc import Iterable, Iterator
+from typing import Final
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from davs3.errors import Damaged
+
+BLOCK: Final = 64 << 10
+SALT: Final = 16
+OVERHEAD: Final = SALT + 12 + 16
+STORED_BLOCK: Final = BLOCK + OVERHEAD
+
+CONTENT: Final = b"davs3 content "
+METADATA: Final = b"davs3 metadata "
+
+_CIPHERTEXT: Final = SALT + 12
+_PLACE: Final = struct.Struct(">Q?")
+
+
+def count(size: int) -> int:
+    """Of the blocks that hold `size` bytes. An empty object is one empty block."""
+    return max(1, -(-size // BLOCK))
+
+
+def stored_size(size: int) -> int:
+    return size + count(size) * OVERHEAD
+
+
+def true_size(stored: int) -> int | None:
+    """None if no object is stored in that many bytes."""
+    size = stored - -(-stored // STORED_BLOCK) * OVERHEAD
+    return size if size >= 0 and stored_size(size) == stored else None
+
+
+def new_run() -> bytes:
+    """The start of the nonces for some blocks. Different bytes must never be sealed with one."""
+    return os.urandom(8)
+
+
+class Cipher:
+    def __init__(self, volume_key: bytes, purpose: bytes, key: str, salt: bytes | None = None):
+        """Without the `salt` of an earlier write, it is for a new one."""
+        self._key = key
+        self._salt = os.urandom(SALT) if salt is None else salt
+        info = purpose + key.encode(errors="surrogateescape")
+        self._aes = AESGCM(HKDF(SHA256(), 32, self._salt, info).derive(volume_key))
+
+    def seal(self, data: Iterable[bytes], run: bytes, first: int, is_end: bool) -> Iterator[bytes]:
+        """Blocks numbered from `first`, in about as many pieces as `data` has."""
+        waiting = b""
+        for piece in data:
+            view = memoryview(waiting + piece)
+            whole = (count(len(view)) - 1) * BLOCK  # One is held back, since it may be the last.
+            fields = [
+                field
+                for at in range(0, whole, BLOCK)
+                for field in self._sealed(view[at : at + BLOCK], run, first + at // BLOCK, False)
+            ]
+            first, waiting = first + whole // BLOCK, bytes(view[whole:])
+            if fields:
+                yield b"".join(fields)
+        yield b"".join(self._sealed(waiting, run, first, is_end))
+
+    def unseal(self, block: bytes | memoryview, number: int, is_last: bool) -> bytes:
+        try:
+            if len(block) < OVERHEAD or block[:SALT] != self._salt:
+                raise InvalidTag
+            nonce, sealed = block[SALT:_CIPHERTEXT], block[_CIPHERTEXT:]
+            return self._aes.decrypt(nonce, sealed, _PLACE.pack(number, is_last))
+        except InvalidTag:
+            raise Damaged(
+                f"object {self._key} is damaged: block {number} was altered, moved or cut short"
+            ) from None
+
+    def _sealed(
+        self, plain: bytes | memoryview, run: bytes, number: int, is_last: bool
+    ) -> tuple[bytes, bytes]:
+        nonce = run + number.to_bytes(4)
+        return self._salt + nonce, self._aes.encrypt(nonce, plain, _PLACE.pack(number, is_last))

@@ -1,0 +1,139 @@
+"""What a person holds, a key file or a passphrase, and the volume's key wrapped with that."""
+
+import base64
+import os
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Final, Self
+
+from argon2.exceptions import HashingError
+from argon2.low_level import Type, hash_secret_raw
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from davs3.errors import SetupError
+
+CIPHER: Final = "aes-256-gcm-64k"
+SHORTEST_PASSPHRASE: Final = 12
+
+_OF_KEY_FILE: Final = "hkdf-sha256"
+_OF_PASSPHRASE: Final = "argon2id"
+_ARGON2: Final = {"passes": 3, "memory_kib": 64 << 10, "lanes": 4}  # RFC 9106, section 4
+_MOST_WORK: Final = 16
+"""Times `_ARGON2`, in each respect. The numbers come from the bucket."""
+
+_PREFIX: Final = "davs3-key-"
+_KEY_FILE = re.compile(rf"\ufeff?\s*{_PREFIX}([0-9a-fA-F]{{64}})\s*")
+
+
+class WrongKey(SetupError):
+    """The key or passphrase is not this volume's."""
+
+
+@dataclass(frozen=True, slots=True)
+class Secret:
+    material: bytes = field(repr=False)
+    is_passphrase: bool
+
+    @classmethod
+    def given(cls, key_file: Path | None, passphrase: str | None) -> Self | None:
+        """A key file comes first."""
+        if key_file is not None:
+            return cls(_read_key_file(key_file), is_passphrase=False)
+        if passphrase is None:
+            return None
+        if not passphrase:
+            raise SetupError("the passphrase is empty; give one, or unset it")
+        text = unicodedata.normalize("NFC", passphrase)
+        return cls(text.encode(errors="surrogateescape"), is_passphrase=True)
+
+    @property
+    def kind(self) -> str:
+        return "passphrase" if self.is_passphrase else "key"
+
+    def wrap(self, volume_key: bytes, volume_id: str) -> dict[str, Any]:
+        """The parameters from which this secret, and nothing else, gives `volume_key` back."""
+        if self.is_passphrase and len(self.material.decode(errors="replace")) < SHORTEST_PASSPHRASE:
+            raise SetupError(
+                f"a new passphrase needs at least {SHORTEST_PASSPHRASE} characters, "
+                "since whoever has the bucket can try guesses without limit"
+            )
+        how = {"kdf": _OF_PASSPHRASE, **_ARGON2} if self.is_passphrase else {"kdf": _OF_KEY_FILE}
+        parameters = {"cipher": CIPHER, **how, "salt": _text(os.urandom(16))}
+        nonce = os.urandom(12)
+        wrapped = self._cipher(parameters).encrypt(nonce, volume_key, volume_id.encode())
+        return parameters | {"nonce": _text(nonce), "key": _text(wrapped)}
+
+    def unwrap(self, parameters: Mapping[str, Any], volume_id: str) -> bytes:
+        """Raises `WrongKey`, or `ValueError` for parameters that make no sense."""
+        try:
+            if parameters["kdf"] not in (_OF_KEY_FILE, _OF_PASSPHRASE):
+                raise ValueError("its kdf is unknown")
+            if self.is_passphrase != (parameters["kdf"] == _OF_PASSPHRASE):
+                wanted = "key file" if self.is_passphrase else "passphrase"
+                raise WrongKey(f"it takes a {wanted}, not a {self.kind}")
+            nonce, wrapped = _bytes(parameters["nonce"]), _bytes(parameters["key"])
+            return self._cipher(parameters).decrypt(nonce, wrapped, volume_id.encode())
+        except InvalidTag:
+            raise WrongKey(f"the {self.kind} is wrong") from None
+        except (LookupError, TypeError, HashingError) as error:
+            raise ValueError(f"its encryption parameters are broken: {error}") from error
+
+    def _cipher(self, parameters: Mapping[str, Any]) -> AESGCM:
+        salt = _bytes(parameters["salt"])
+        if not self.is_passphrase:
+            return AESGCM(HKDF(SHA256(), 32, salt, b"davs3 volume key").derive(self.material))
+        if not all(0 < parameters[name] <= _MOST_WORK * usual for name, usual in _ARGON2.items()):
+            raise ValueError("it asks for too much work")
+        passes, memory, lanes = (parameters[name] for name in _ARGON2)
+        return AESGCM(hash_secret_raw(self.material, salt, passes, memory, lanes, 32, Type.ID))
+
+
+def new_volume_key() -> bytes:
+    return os.urandom(32)
+
+
+def write_key_file(path: Path) -> None:
+    """Never over another file: that may be the only key to a volume."""
+    try:
+        with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            try:
+                file.write(f"{_PREFIX}{os.urandom(32).hex()}\n")
+                file.flush()
+                os.fsync(file.fileno())
+            except OSError:
+                path.unlink()
+                raise
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+    except FileExistsError:
+        raise SetupError(f"{path} exists, and is never replaced; choose another name") from None
+    except OSError as error:
+        raise SetupError(f"cannot write the key to {path}: {error.strerror}") from None
+
+
+def _read_key_file(path: Path) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            found = _KEY_FILE.fullmatch(file.read(1024).decode(errors="replace"))
+    except OSError as error:
+        raise SetupError(f"cannot read the key file {path}: {error.strerror}") from None
+    if not found:
+        raise SetupError(f"{path} is not a key file, such as 'davs3 keygen' makes")
+    return bytes.fromhex(found[1])
+
+
+def _text(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _bytes(text: str) -> bytes:
+    return base64.b64decode(text, validate=True)

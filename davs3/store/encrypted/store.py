@@ -1,0 +1,169 @@
+"""The store that encrypts. Above it, sizes and metadata are the true ones."""
+
+import base64
+import io
+import json
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Final
+
+from davs3.errors import Damaged
+from davs3.parallel import in_parallel
+from davs3.store.base import (
+    MAX_PARTS,
+    Download,
+    Metadata,
+    ObjectInfo,
+    Slot,
+    Store,
+    Upload,
+    blocks_of,
+)
+from davs3.store.encrypted import blocks
+from davs3.store.encrypted.blocks import BLOCK, CONTENT, METADATA, SALT, STORED_BLOCK, Cipher
+from davs3.store.encrypted.download import Decrypting, stored_range
+from davs3.store.encrypted.upload import Encrypting
+from davs3.store.wrapper import Wrapper
+
+SEALED: Final = "sealed"
+"""The one key of the stored metadata."""
+
+COPY_PART: Final = 8 << 20
+
+_COPIED_AT_ONCE: Final = 6
+"""Parts, over all copies. Each is held in memory."""
+_SMALL: Final = 512 << 10
+_PADDED_TO: Final = 384
+
+
+class Encrypted(Wrapper):
+    def __init__(self, inner: Store, volume_key: bytes, in_clear: Collection[str] = ()) -> None:
+        """Objects whose keys are `in_clear` can be put and read, and are left as they are."""
+        super().__init__(inner)
+        self.is_encrypted = True
+        self._volume_key = volume_key
+        self._in_clear = in_clear
+        self._copying = threading.Semaphore(_COPIED_AT_ONCE)
+
+    def open(self, key: str, start: int = 0, end: int | None = None) -> Download:
+        if key in self._in_clear:
+            return self._inner.open(key, start, end)
+        stored = self._inner.open(key, *stored_range(start, end))
+        try:
+            return Decrypting(stored, self._volume_key, self._described(stored.info), start, end)
+        except BaseException:
+            stored.close()
+            raise
+
+    def head(self, key: str) -> ObjectInfo:
+        info = self._inner.head(key)
+        return info if key in self._in_clear else self._described(info)
+
+    def put(
+        self, key: str, data: bytes, metadata: Metadata | None = None, *, expect: str | None = None
+    ) -> str:
+        if key not in self._in_clear:
+            data, metadata = self._seal(CONTENT, key, data), self._sealed_metadata(key, metadata)
+        return self._inner.put(key, data, metadata, expect=expect)
+
+    def copy(self, source: str, key: str, size: int, metadata: Metadata) -> None:
+        """Blocks are bound to their object, so the bytes have to pass through here."""
+        if source == key:
+            sealed = self._sealed_metadata(key, metadata)
+            self._inner.copy(key, key, blocks.stored_size(size), sealed)
+        elif size <= COPY_PART:
+            with self._copying if size > _SMALL else nullcontext():
+                self.put(key, self._read(source, size, 0, None), metadata)
+        else:
+            self._copy_in_parts(source, key, size, metadata)
+
+    def begin_upload(self, key: str, metadata: Metadata) -> Upload:
+        upload = self._inner.begin_upload(key, self._sealed_metadata(key, metadata))
+        return Encrypting(upload, Cipher(self._volume_key, CONTENT, key))
+
+    def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
+        for info in self._inner.scan(prefix, after):
+            size = None if info.key in self._in_clear else blocks.true_size(info.size)
+            yield info if size is None else replace(info, size=size)
+
+    def get_damaged(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
+        """A block that fails is given in hex: it is kept, and cannot pass for anything of ours."""
+        stored, info = self._inner.get_damaged(key, blocks.stored_size(limit))
+        if key in self._in_clear:
+            return stored, info
+        pieces = []
+        for number, at in enumerate(range(0, len(stored), STORED_BLOCK)):
+            block = stored[at : at + STORED_BLOCK]
+            cipher = Cipher(self._volume_key, CONTENT, key, block[:SALT])
+            try:
+                pieces.append(cipher.unseal(block, number, at + STORED_BLOCK >= len(stored)))
+            except Damaged:
+                pieces.append(block.hex().encode())
+        body = b"".join(pieces)
+        try:
+            return body, replace(info, size=len(body), metadata=self._metadata(info))
+        except Damaged:
+            return body, replace(info, size=len(body), metadata={})
+
+    def _copy_in_parts(self, source: str, key: str, size: int, metadata: Metadata) -> None:
+        part_size = max(COPY_PART, blocks.count(-(-size // MAX_PARTS)) * BLOCK)
+        upload = self.begin_upload(key, metadata)
+
+        def copy_part(start: int) -> None:
+            with self._copying:
+                data = self._read(source, size, start, start + part_size)
+                upload.put_part(
+                    start // part_size + 1, data, Slot(start, start + part_size >= size)
+                )
+
+        try:
+            in_parallel(copy_part, range(0, size, part_size), _COPIED_AT_ONCE)
+            upload.complete()
+        except BaseException:
+            upload.abort()
+            raise
+
+    def _read(self, key: str, size: int, start: int, end: int | None) -> bytes:
+        with self.open(key, start, end) as download:
+            if download.info.size != size:
+                raise Damaged(f"object {key} holds {download.info.size} bytes instead of {size}")
+            return _joined(iter(lambda: download.read(_SMALL), b""))
+
+    def _seal(self, purpose: bytes, key: str, data: bytes) -> bytes:
+        cipher = Cipher(self._volume_key, purpose, key)
+        return _joined(cipher.seal(blocks_of(data), blocks.new_run(), 0, is_end=True))
+
+    def _sealed_metadata(self, key: str, metadata: Metadata | None) -> Metadata:
+        if not metadata:
+            return {}
+        text = json.dumps(dict(metadata), separators=(",", ":")).encode()
+        padded = text + b" " * (
+            -len(text) % _PADDED_TO
+        )  # Its length would tell files from folders.
+        return {SEALED: base64.b64encode(self._seal(METADATA, key, padded)).decode()}
+
+    def _described(self, info: ObjectInfo) -> ObjectInfo:
+        if (size := blocks.true_size(info.size)) is None:
+            raise Damaged(f"object {info.key} is damaged: it ends in the middle of a block")
+        return replace(info, size=size, metadata=self._metadata(info))
+
+    def _metadata(self, info: ObjectInfo) -> Metadata:
+        """A copy of the bucket may have dropped it, and no file depends on it."""
+        if SEALED not in info.metadata:
+            return {}
+        try:
+            block = base64.b64decode(info.metadata[SEALED], validate=True)
+            text = Cipher(self._volume_key, METADATA, info.key, block[:SALT]).unseal(block, 0, True)
+        except (ValueError, Damaged):
+            raise Damaged(f"object {info.key} is damaged: its metadata is not its own") from None
+        metadata: Metadata = json.loads(text)
+        return metadata
+
+
+def _joined(pieces: Iterator[bytes]) -> bytes:
+    """Unlike `join`, it does not hold every piece beside the result."""
+    buffer = io.BytesIO()
+    buffer.writelines(pieces)
+    return buffer.getvalue()

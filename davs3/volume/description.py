@@ -1,0 +1,52 @@
+"""The object that says what a volume is: its format's version, its id, and its encryption."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, Final
+
+from davs3.errors import Damaged, SetupError
+from davs3.objlayout import require_type
+from davs3.store import ABSENT, NoSuchKey, Store
+
+FORMAT: Final = "davs3/format"
+SPARE: Final = "davs3/format-spare"
+"""A copy, kept by an encrypted volume: without its wrapped key, nothing in it could be read."""
+
+FORMAT_VERSION: Final = 1
+MAX_BYTES: Final = 1 << 16
+
+
+@dataclass(frozen=True, slots=True)
+class Description:
+    volume_id: str
+    encryption: dict[str, Any] | None = None
+    etag: str = field(default=ABSENT, compare=False)
+
+    def encode(self) -> bytes:
+        fields = {"format": FORMAT_VERSION, "volume": self.volume_id, "encryption": self.encryption}
+        return json.dumps(fields).encode() + b"\n"
+
+
+def read_description(store: Store, key: str = FORMAT) -> Description | None:
+    try:
+        body, info = store.get(key, MAX_BYTES)
+        fields = json.loads(body)
+        if fields["format"] > FORMAT_VERSION:
+            raise SetupError(
+                f"{store.location} was written by a newer davs3 (format version "
+                f"{fields['format']}; this one reads up to {FORMAT_VERSION}); upgrade davs3"
+            )
+        require_type(dict | None, fields["encryption"])
+        if fields["encryption"] == {}:
+            raise ValueError("its encryption parameters are missing")
+        return Description(str(fields["volume"]), fields["encryption"], info.etag)
+    except NoSuchKey:
+        return None
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        raise damaged(key, error) from error
+
+
+def damaged(key: str, cause: object) -> Damaged:
+    return Damaged(
+        f"object {key} is damaged ({cause}); restore it from a backup, or run 'davs3 fsck --repair'"
+    )

@@ -1,14 +1,25 @@
 """`davs3 import` and `davs3 export`."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, Final
 
 import click
 
 from davs3 import config
 from davs3.admin.transfer.job import DEFAULT_WORKERS, Job, Replace, Rules, Summary
-from davs3.admin.transfer.places import Place, cross_copy, open_side, require_apart
+from davs3.admin.transfer.places import (
+    Place,
+    cross_copy,
+    is_volume,
+    open_side,
+    require_apart,
+    require_no_volume,
+)
+from davs3.admin.transfer.side import Side
+from davs3.admin.transfer.source import KEY_FLAG, PASSPHRASE, given_as, open_source, source_secret
 from davs3.admin.transfer.volume import VolumeSide
 from davs3.cli.opening import open_existing, open_or_create
 from davs3.cli.options import F, store_options
@@ -56,9 +67,18 @@ def _transfer_options(command: F) -> F:
 @click.option(
     "--source-endpoint-url", "other_url", metavar="URL", help="If it is not the volume's."
 )
+@click.option(
+    KEY_FLAG,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help=f"The key of a SOURCE that is an encrypted volume; or put a passphrase in {PASSPHRASE}.",
+)
 @_transfer_options
 def import_(**given: Any) -> None:
-    """Copy SOURCE, a folder or an S3 prefix, into the folder PATH of VOLUME."""
+    """Copy SOURCE, a folder, an S3 prefix or another volume, into the folder PATH of VOLUME.
+
+    From one volume to another, this converts between plain and encrypted.
+    """
     _transfer(inward=True, **given)
 
 
@@ -83,6 +103,7 @@ def _transfer(
     checksum: bool,
     workers: int,
     as_json: bool,
+    source_key_file: Path | None = None,
     **flags: Any,
 ) -> None:
     settings, top = config.load(flags), to_path(path)
@@ -93,28 +114,50 @@ def _transfer(
     if inward and not outside.is_s3 and not outside.folder.is_dir():
         raise SetupError(f"found no folder at {other}; name one, or s3://bucket[/prefix]")
     require_apart(volume, outside)
-    with (
-        open_side(outside) as theirs,
-        open_or_create(settings) if inward else open_existing(settings, read_only=True) as engine,
-        cross_copy(*((outside, volume) if inward else (volume, outside))) as copy,
-        progress() as shown,
-    ):
+    with ExitStack() as stack:
+        # The other side comes first, so that a wrong name or key makes no volume.
+        if inward:
+            theirs, is_encrypted = _open_source(stack, outside, source_key_file)
+            engine = stack.enter_context(open_or_create(settings))
+        else:
+            theirs, is_encrypted = stack.enter_context(open_side(outside)), False
+            require_no_volume(outside)
+            engine = stack.enter_context(open_existing(settings, read_only=True))
         require_apart(volume, outside)  # A new volume has only now got the id to know it by.
-        ours = VolumeSide(engine, top)
+        ours, copy = VolumeSide(engine, top), None
         source, target = (theirs, ours) if inward else (ours, theirs)
+        # The store copies bytes as they are: plaintext into a volume, or ciphertext out of one.
+        if not (is_encrypted or engine.store.is_encrypted):
+            ends = (outside, volume) if inward else (volume, outside)
+            copy = stack.enter_context(cross_copy(*ends))
         rules = Rules(Replace(replace), checksum, workers)
-        summary = Job(
-            source, target, rules, shown, None if engine.store.is_encrypted else copy
-        ).run()
-    problems = [{"path": show(path)[1:], "reason": reason} for path, reason in summary.problems]
+        summary = Job(source, target, rules, stack.enter_context(progress()), copy).run()
+    problems = [{"path": _relative(path), "reason": reason} for path, reason in summary.problems]
     report(as_json, asdict(summary) | {"problems": problems}, _lines(summary))
     if problems:
         raise click.exceptions.Exit(INCOMPLETE)
 
 
+def _open_source(stack: ExitStack, place: Place, key_file: Path | None) -> tuple[Side, bool]:
+    """The side to import from, and whether it is encrypted."""
+    secret = source_secret(key_file)
+    if is_volume(place):
+        engine = stack.enter_context(open_source(place, secret))
+        return VolumeSide(engine, ()), engine.store.is_encrypted
+    if secret:
+        raise SetupError(
+            f"{place.location} is no davs3 volume; check the name, or leave out {given_as(secret)}"
+        )
+    return stack.enter_context(open_side(place)), False
+
+
+def _relative(path: tuple[str, ...]) -> str:
+    return show(path)[1:] if path else "."
+
+
 def _lines(summary: Summary) -> Iterator[str]:
     for path, reason in summary.problems:
-        yield f"{show(path)[1:]}: {reason}"
+        yield f"{_relative(path)}: {reason}"
     yield (
         f"{summary.transferred:,} transferred ({summary.bytes:,} bytes), "
         f"{summary.replaced:,} replaced, {summary.unchanged:,} unchanged, "

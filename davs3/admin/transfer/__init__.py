@@ -1,1 +1,1 @@
-"""Import and export: one job that copies between two sides, of which one is a volume."""
+"""Import and export: one job that copies between two sides, at least one of them a volume."""

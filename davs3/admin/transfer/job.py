@@ -76,6 +76,9 @@ class Job:
         first = next(found, None)  # A mistyped source must not leave an empty target behind.
         self._target.prepare()
         self._progress.begin("Transferring")
+        if top := self._source.top():
+            with self._passing_over(top.path):
+                self._finish_folder(top)
         items = self._admitted(chain([first] if first else [], found))
         self._run_all((item.path, partial(self._transfer, item)) for item in items)
         self._progress.begin("Dating folders", len(self._dates))
@@ -150,11 +153,11 @@ class Job:
             self._target.make_folder(item)
             with self._counting:
                 summary.folders += 1
-                if item.modified is not None:
-                    self._dates.append((item.path, item.modified))
+            self._finish_folder(item)
             return
         old = self._target.find(item.path)
         if old and self._are_alike(item, old):
+            self._annotate(item)
             with self._counting:
                 summary.unchanged += 1
             return
@@ -162,6 +165,7 @@ class Job:
             self._require_replaceable(item, old)
         in_store = self._copy_in_store(item, old)
         if not in_store:
+            item = self._target.pack(item)
             with closing(self._read(self._source, item)) as blocks:
                 self._target.write(item, old, blocks)
         with self._counting:
@@ -169,6 +173,15 @@ class Job:
             summary.bytes += item.size
             summary.copied_in_store += in_store
             summary.replaced += old is not None
+
+    def _finish_folder(self, item: Item) -> None:
+        if item.modified is not None:
+            with self._counting:
+                self._dates.append((item.path, item.modified))
+        self._annotate(item)
+
+    def _annotate(self, item: Item) -> None:
+        self._target.annotate(item, overwrite=self._rules.replace is Replace.ALWAYS)
 
     def _are_alike(self, item: Item, old: Item) -> bool:
         if old.is_folder:
@@ -199,7 +212,7 @@ class Job:
                     raise Unavailable("the transfer is stopping")
                 size += len(block)
                 yield block
-        if size != item.size:
+        if size != item.length:
             raise Changed("file")
 
     def _digest(self, side: Side, item: Item) -> bytes:

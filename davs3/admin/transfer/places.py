@@ -4,7 +4,7 @@ import os
 import pathlib
 import re
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import NamedTuple
 
 from davs3.admin.transfer.folder import FolderSide
@@ -12,8 +12,9 @@ from davs3.admin.transfer.job import CrossCopy
 from davs3.admin.transfer.prefix import PrefixSide
 from davs3.admin.transfer.side import Side
 from davs3.errors import SetupError
-from davs3.store import NoSuchKey, open_store
-from davs3.volume.description import FORMAT
+from davs3.store import NoSuchKey, Store, open_store
+from davs3.volume.description import FORMAT, MAX_BYTES
+from davs3.volume.encryption import COPIES
 
 
 class Place(NamedTuple):
@@ -33,10 +34,50 @@ class Place(NamedTuple):
     def folder(self) -> pathlib.Path:
         return pathlib.Path(os.path.realpath(os.path.expanduser(self.location)))
 
+    @property
+    def parents(self) -> list["Place"]:
+        if not self.is_s3:
+            return [Place(str(each)) for each in self.folder.parents]
+        above = (self.names[:depth] for depth in range(1, len(self.names)))
+        return [Place("s3://" + "/".join(names), self.endpoint_url) for names in above]
+
+    def open(self) -> Store:
+        return open_store(*self) if self.is_s3 else open_store(str(self.folder))
+
+
+def is_volume(place: Place) -> bool:
+    """Even one that is damaged, or has only the spare of its format object."""
+    if not place.is_s3:
+        return any(os.path.isfile(place.folder / key) for key in COPIES)
+    with closing(place.open()) as store:
+        for key in COPIES:
+            with suppress(NoSuchKey):
+                store.head(key)
+                return True
+    return False
+
+
+def require_no_volume(target: Place) -> None:
+    """Loose files among a volume's objects are of no use, and could take an object's place."""
+    if is_volume(target):
+        raise SetupError(
+            f"{target.location} is a davs3 volume; to copy one volume into another, "
+            f"run 'davs3 import {target.location} SOURCE'"
+        )
+    for parent in target.parents:
+        found = False
+        with suppress(SetupError):  # The credentials may reach no further than the prefix.
+            found = is_volume(parent)
+        if found:
+            raise SetupError(
+                f"{target.location} lies in the davs3 volume {parent.location}; export elsewhere, "
+                f"or run 'davs3 import {parent.location} SOURCE PATH'"
+            )
+
 
 def open_side(place: Place) -> closing[Side]:
     if place.is_s3:
-        return closing(PrefixSide(open_store(*place)))
+        return closing(PrefixSide(place.open()))
     if not place.location or re.match(r"[a-z][a-z0-9+.-]*://|s3:", place.location, re.IGNORECASE):
         raise SetupError(f"{place.location!r} is neither s3://bucket[/prefix] nor a folder's path")
     return closing(FolderSide(str(place.folder)))
@@ -82,14 +123,18 @@ def _prefixes_overlap(volume: Place, other: Place) -> bool:
         return False
     if volume.endpoint_url == other.endpoint_url:
         return True
-    # Two URLs may lead to one store, and then both show the volume's id.
-    format_there = _format_at(Place(volume.location, other.endpoint_url))
-    return format_there is not None and format_there == _format_at(volume)
+    # Two URLs may lead to one store, and then both show the same format object, which is never
+    # encrypted. Either place may be the one that has it.
+    for location in (volume.location, other.location):
+        there = _format_at(Place(location, other.endpoint_url))
+        if there is not None and there == _format_at(Place(location, volume.endpoint_url)):
+            return True
+    return False
 
 
 def _format_at(place: Place) -> bytes | None:
-    with closing(open_store(*place)) as store:
+    with closing(place.open()) as store:
         try:
-            return store.get(FORMAT, 1 << 16)[0]
+            return store.get(FORMAT, MAX_BYTES)[0]
         except NoSuchKey:
             return None

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final, NamedTuple
 
 from davs3.errors import Damaged, Refused, SetupError
@@ -46,6 +46,15 @@ class Item:
     """Of an item in a volume."""
     is_empty: bool = False
     """True of a folder that is known to hold nothing."""
+    is_packed: bool = False
+    """If so, `read` and `write` pass only the bytes of the entry's extents, end to end."""
+
+    @property
+    def length(self) -> int:
+        """How many bytes `read` gives."""
+        if self.is_packed and self.entry:
+            return sum(extent.length for extent in self.entry.extents or ())
+        return self.size
 
 
 class Problem(NamedTuple):
@@ -63,6 +72,10 @@ class Side(ABC):
     @abstractmethod
     def walk(self) -> Iterator[Item | Problem]:
         """Everything beneath the top, depth first, each folder before what it holds."""
+
+    def top(self) -> Item | None:
+        """The top itself, if it has attributes to carry."""
+        return None
 
     def describe(self, item: Item) -> Item:
         """Fill in what `walk` could not learn without a request."""
@@ -85,6 +98,10 @@ class Side(ABC):
     @abstractmethod
     def find(self, path: Path) -> Item | None: ...
 
+    def pack(self, item: Item) -> Item:
+        """The item as `write` would have it: packed, if it has holes that can be kept here."""
+        return item
+
     @abstractmethod
     def write(self, item: Item, old: Item | None, blocks: Blocks) -> None:
         """Make the file appear whole, and any folders above it, if `old` is still what is there."""
@@ -96,6 +113,9 @@ class Side(ABC):
     @abstractmethod
     def make_folder(self, item: Item) -> None:
         """It may exist already, and those above it may not."""
+
+    def annotate(self, item: Item, *, overwrite: bool) -> None:  # noqa: B027
+        """Give a folder, or a file that has the item's bytes, the attributes that it lacks."""
 
     @abstractmethod
     def date_folder(self, path: Path, modified: int) -> None:
@@ -121,7 +141,7 @@ def depth_first(top: Item, members: Members) -> Iterator[Item | Problem]:
             except PASSED_OVER as error:
                 yield Problem.of(found.path, error)
             else:
-                yield Item(found.path, True, modified=found.modified, is_empty=not held)
+                yield replace(found, is_empty=not held)
                 levels.append(iter(held))
         else:
             yield found

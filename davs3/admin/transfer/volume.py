@@ -5,9 +5,12 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from itertools import accumulate
 
+from davs3.admin.transfer import attributes
 from davs3.admin.transfer.side import (
     Blocks,
+    Changed,
     CopyTo,
     Item,
     Problem,
@@ -16,7 +19,7 @@ from davs3.admin.transfer.side import (
     require_same,
 )
 from davs3.errors import Damaged, NotFolder
-from davs3.objlayout import Entry, new_entry, new_id
+from davs3.objlayout import Entry, Extent, new_entry, new_id
 from davs3.volume import Volume, tree, writing
 from davs3.volume.data import reader_of
 from davs3.volume.engine import Engine
@@ -52,10 +55,17 @@ class VolumeSide(Side):
         yield from depth_first(_item((), top), members)
         now = self._engine.look(lambda view: view.find(self._top))
         if now is None or now.etag != top.etag:
-            log.warning("%s changed during the export; another run catches up", show(self._top))
+            log.warning("%s changed as it was read; another run catches up", show(self._top))
+
+    def top(self) -> Item:
+        return _item((), self._volume.stat(self._top))
 
     def read(self, item: Item) -> Blocks:
         entry, digest = _entry_of(item), hashlib.sha1(usedforsecurity=False)
+        if item.is_packed:
+            for extent in entry.extents or ():
+                yield from self._volume.stream(entry, extent.offset, extent.end)
+            return
         with closing(self._volume.stream(entry)) as blocks:
             for block in blocks:
                 digest.update(block)
@@ -75,9 +85,15 @@ class VolumeSide(Side):
         entry = self._engine.reader.look(lambda view: view.find(whole))
         return _item(path, entry) if entry else None
 
+    def pack(self, item: Item) -> Item:
+        if item.entry is None or item.entry.extents is None:
+            return item
+        packed = replace(item, is_packed=True)
+        return packed if packed.length < item.size else item
+
     def write(self, item: Item, old: Item | None, blocks: Blocks) -> None:
         self._engine.rehearse(lambda transaction: self._make_way(transaction, item, old))
-        staged = self._engine.stage(reader_of(blocks), item.size, old.entry if old else None)
+        staged = self._engine.stage(reader_of(blocks), item.length, old.entry if old else None)
         self._commit(item, old, staged)
 
     def copy(self, item: Item, old: Item | None, copy_to: CopyTo) -> bool:
@@ -88,13 +104,35 @@ class VolumeSide(Side):
         if not copy_to(object_id, engine.data.metadata(entry, item.size)):
             engine.data.drop([object_id])
             return False
-        self._commit(item, old, Staged(object_id, item.size, "", began))
+        sha1 = (item.entry and item.entry.sha1) or ""
+        self._commit(item, old, Staged(object_id, item.size, sha1, began))
         return True
 
     def make_folder(self, item: Item) -> None:
         found = self.find(item.path)
         if not (found and found.is_folder):
             self._volume.make_folder(self._whole(item.path), parents=True)
+
+    def annotate(self, item: Item, *, overwrite: bool) -> None:
+        if (source := item.entry) is None:
+            return
+        path, seen = self._whole(item.path), self.find(item.path)
+        if seen and attributes.carried(source, _entry_of(seen)) == seen.entry:
+            return
+
+        def update(transaction: Transaction) -> None:
+            old = transaction.get(path)
+            if old.is_folder != item.is_folder:
+                raise Changed("target")
+            if not overwrite:
+                attributes.require_no_loss(source, old)
+            UNGUARDED.may_change(transaction, path)
+            entry = attributes.carried(source, old)
+            if not entry.is_folder:
+                entry = replace(entry, position=transaction.position)
+            transaction.put(path, entry, quiet=True)
+
+        self._engine.commit(update)
 
     def date_folder(self, path: Path, modified: int) -> None:
         if (found := self.find(path)) and found.is_folder and found.modified != modified:
@@ -114,11 +152,21 @@ class VolumeSide(Side):
 
         def publish(transaction: Transaction) -> None:
             self._make_way(transaction, item, old)
-            entry, _ = writing.replace_content(
-                transaction, engine.trash, path, staged, UNGUARDED, modified=item.modified
-            )
+            if item.is_packed:
+                if staged.size:
+                    writing.adopt(transaction, staged)
+                content = _unpacked(_entry_of(item), staged)
+                entry, _ = writing.replace_with_extents(
+                    transaction, engine.trash, path, content, UNGUARDED, modified=item.modified
+                )
+            else:
+                entry, _ = writing.replace_content(
+                    transaction, engine.trash, path, staged, UNGUARDED, modified=item.modified
+                )
             # In the same commit, since a later run would take the file for done.
-            entry = replace(entry, mode=item.mode, sha1=staged.sha1 or None)
+            entry = replace(entry, mode=item.mode, sha1=entry.sha1 or None)
+            if item.entry:
+                entry = attributes.carried(item.entry, entry)
             transaction.put(path, entry, quiet=True)
 
         with engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
@@ -130,6 +178,17 @@ def _item(path: Path, entry: Entry) -> Item:
     return Item(
         path, entry.is_folder, entry.size, entry.modified, entry.mode, entry.etag, key, entry
     )
+
+
+def _unpacked(source: Entry, staged: Staged) -> Entry:
+    """The content of `source`, whose extents lie end to end in `staged`."""
+    ranges = source.extents or ()
+    starts = accumulate((each.length for each in ranges), initial=0)
+    extents = tuple(
+        Extent(each.offset, each.length, staged.object_id, start, staged.size)
+        for each, start in zip(ranges, starts, strict=False)
+    )
+    return replace(source, version=staged.object_id, extents=extents)
 
 
 def _entry_of(item: Item) -> Entry:

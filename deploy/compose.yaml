@@ -25,6 +25,7 @@ services:
       DAVS3_TLS_CERT: /tls/fullchain.pem
       DAVS3_TLS_KEY: /tls/privkey.pem
       DAVS3_ACCESS_LOG: "-"
+      DAVS3_PASSPHRASE:  # Put it in .env before the first start, to encrypt the volume.
     ports: ["443:8080"]
     networks: [default, storage]
     volumes:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Final
 
-from davs3.admin import foundation, fsck, history, orphans, salvage
+from davs3.admin import foundation, fsck, history, orphans, rescue, salvage
 from davs3.admin.census import Census, Node, Survey
 from davs3.admin.contents import Contents, sound_extents
 from davs3.admin.problems import REPAIRING, Kind
@@ -23,7 +23,7 @@ from davs3.errors import Damaged, Refused
 from davs3.objlayout import Entry, encode_attributes, new_id
 from davs3.parallel import in_parallel
 from davs3.store import Conflict, Store
-from davs3.volume import Volume, tree
+from davs3.volume import Volume, tree, writing
 from davs3.volume.clock import Clock
 from davs3.volume.engine import Engine
 from davs3.volume.guard import UNGUARDED
@@ -196,10 +196,15 @@ class _Repair:
         remains = _remains(node.entry, sizes)
         if {key for key, size in sizes.items() if size} - extents.objects_of(remains).keys():
             self._mark()
+        objects = extents.objects_of(remains) if self._store.is_encrypted else {}
+        tried = {key: rescue.copy_if_torn(self._engine, key, size) for key, size in objects.items()}
+        copies = {key: copy for key, copy in tried.items() if copy}
 
         def move(transaction: Transaction) -> Path:
             _swap(transaction, node, None)
-            return self._shelter(transaction, remains)
+            for copy in copies.values():
+                writing.adopt(transaction, copy)
+            return self._shelter(transaction, rescue.with_copies(remains, copies))
 
         self._note(node, f"{cause}; what is left is at {show(self._engine.commit(move))}")
 

@@ -44,7 +44,8 @@ class Original:
 
     def replace(self, body: bytes, metadata: dict[str, str] | None = None) -> str:
         """Returns words for the log. Raises `Conflict` if the object has changed meanwhile."""
-        copy = f"{KEPT}{self.key.replace('/', '-')}.{hashlib.sha256(self.body).hexdigest()[:16]}"
+        version = hashlib.sha256(self._etag.encode()).hexdigest()[:16]
+        copy = f"{KEPT}{self.key.replace('/', '-')}.{version}"
         if self.body:
             self._store.put(copy, self.body)
         self._store.put(self.key, body, metadata, expect=self._etag)
@@ -59,6 +60,8 @@ def rebuild_format(store: Store) -> str | None:
     if isinstance(store, Unlocked):
         right = store.description.encode()
         copies = [Original(store, key) for key in COPIES]
+        if not store.is_as_opened():
+            return None
         return "; ".join(each.replace(right) for each in copies if each.body != right)
     sample = [ROOT, *(info.key for info in islice(store.scan(), 100))]
     named = set()

@@ -32,6 +32,8 @@ def read_description(store: Store, key: str = FORMAT) -> Description | None:
         body, info = store.get(key, MAX_BYTES)
         fields = json.loads(body)
         if fields["format"] > FORMAT_VERSION:
+            if key == SPARE:
+                raise ValueError("its version is unknown")
             raise SetupError(
                 f"{store.location} was written by a newer davs3 (format version "
                 f"{fields['format']}; this one reads up to {FORMAT_VERSION}); upgrade davs3"

@@ -1,26 +1,38 @@
 """Putting a volume's store behind its key. Nothing above the store knows of encryption."""
 
 from contextlib import suppress
+from itertools import chain, islice
 from typing import Final
 
 from davs3.errors import Damaged, SetupError, Unavailable
-from davs3.objlayout import new_id
-from davs3.store import Conflict, Store, Unconditional, open_store, require_conditions
+from davs3.objlayout import ROOT, is_own_id, new_id
+from davs3.store import Conflict, NoSuchKey, Store, Unconditional, open_store, require_conditions
 from davs3.store.encrypted import Encrypted
 from davs3.store.encrypted.keys import CIPHER, Secret, WrongKey, new_volume_key
 from davs3.volume import opening
 from davs3.volume.description import FORMAT, SPARE, Description, damaged, read_description
+from davs3.volume.records import CHECKPOINT
 
 COPIES: Final = (FORMAT, SPARE)
+Copies = tuple[Description | None, Description | None]
+
+_SAMPLE: Final = 50
 
 
 class Unlocked(Encrypted):
     """The store of an encrypted volume."""
 
-    def __init__(self, inner: Store, volume_key: bytes, description: Description) -> None:
+    def __init__(
+        self, inner: Store, volume_key: bytes, description: Description, seen: Copies
+    ) -> None:
         super().__init__(inner, volume_key, in_clear=COPIES)
         self.description = description
-        """The one that the key opened."""
+        """The copy that the key opened."""
+        self._seen = seen
+
+    def is_as_opened(self) -> bool:
+        """False if the key has been changed since, or a copy mended."""
+        return _copies(self) == self._seen
 
     def rekey(self, secret: Secret) -> None:
         """Wrap the volume's key anew. Until the last step, the old secret opens the volume."""
@@ -64,42 +76,46 @@ def unlock(store: Store, secret: Secret | None, *, create: bool, for_repair: boo
 
     `for_repair`, the spare will do if the format object is damaged.
     """
-    main = _intact(store, FORMAT)
-    spare = None if main and not main.encryption else _intact(store, SPARE)
+    seen = main, spare = _copies(store)
+    is_encrypted = any(each and each.encryption for each in seen)
     if secret is None:
-        if (main and main.encryption) or spare:
+        if is_encrypted:
             raise opening.needs_key(store)
         return store
-    if not (main or spare):
-        if not create or not _create(store, secret):
-            raise SetupError(f"found no volume at {store.location}; check the name")
-        return unlock(store, secret, create=create)
-    if main and not main.encryption:
+    if main and not is_encrypted:
         raise _not_encrypted(store)
-    unlocked = _unlocked(store, secret, [main] if main == spare else [main, spare])
-    if unlocked.description != main and not for_repair:
-        # Another server may have been making the volume between our two looks.
-        if main is None and _intact(store, FORMAT):
-            return unlock(store, secret, create=create)
-        raise damaged(FORMAT, "only its spare copy takes this key")
-    if create and spare is None:
-        opening.create_object(store, SPARE, unlocked.description.encode())
-    return unlocked
+    if not is_encrypted:
+        _create(store, secret, create)
+    elif (unlocked := _unlocked(store, secret, seen)).description == main or for_repair:
+        if create and spare is None:
+            opening.create_object(store, SPARE, unlocked.description.encode())
+        return unlocked
+    elif _copies(store) == seen:  # Or another server was making the volume between our looks.
+        raise damaged(FORMAT, "only its spare copy opens the volume")
+    return unlock(store, secret, create=create)
 
 
-def _intact(store: Store, key: str) -> Description | None:
-    with suppress(Damaged):
-        return read_description(store, key)
-    return None
+def _copies(store: Store) -> Copies:
+    def intact(key: str) -> Description | None:
+        with suppress(Damaged):
+            return read_description(store, key)
+        return None
+
+    return intact(FORMAT), intact(SPARE)
 
 
-def _unlocked(store: Store, secret: Secret, copies: list[Description | None]) -> Unlocked:
+def _unlocked(store: Store, secret: Secret, seen: Copies) -> Unlocked:
     faults: list[Exception] = []
-    for copy in filter(None, copies):
+    for copy in seen[:1] if seen[0] == seen[1] else seen:
         try:
-            if (parameters := copy.encryption or {}).get("cipher", CIPHER) != CIPHER:
+            if copy is None or copy.encryption is None:
+                continue
+            if copy.encryption.get("cipher", CIPHER) != CIPHER:
                 raise SetupError(f"{store.location} has a cipher of a newer davs3; upgrade davs3")
-            return Unlocked(store, secret.unwrap(parameters, copy.volume_id), copy)
+            unlocked = Unlocked(store, secret.unwrap(copy.encryption, copy.volume_id), copy, seen)
+            if not _reads_the_volume(unlocked):
+                raise ValueError("it is another volume's")
+            return unlocked
         except WrongKey as error:
             faults.append(WrongKey(f"{store.location} is encrypted, and {error}"))
         except ValueError as error:
@@ -109,18 +125,39 @@ def _unlocked(store: Store, secret: Secret, copies: list[Description | None]) ->
     raise faults[0]
 
 
-def _create(store: Store, secret: Secret) -> bool:
-    """Say whether there is a format object now: ours, or that of a server that came first."""
-    volume_id = new_id()
-    description = Description(volume_id, secret.wrap(new_volume_key(), volume_id))
+def _reads_the_volume(store: Unlocked) -> bool:
+    """One secret can open the format objects of many volumes, and backups get mixed up."""
+    is_new = True
+    others = (info.key for info in islice(store.scan(), _SAMPLE))  # It is listed only if need be.
+    for key in chain([CHECKPOINT, ROOT], filter(is_own_id, others)):
+        try:
+            with store.open(key, 0, 1) as download:
+                download.read(1)
+            return True
+        except NoSuchKey:
+            pass
+        except Damaged:
+            is_new = False
+    return is_new
+
+
+def _create(store: Store, secret: Secret, may_create: bool) -> None:
+    """Return once there is a format object: ours, or that of a server that came first."""
     if read_description(store) is None:
         if opening.has_dirent_root(store):
             raise _not_encrypted(store)
+        if any(store.scan(CHECKPOINT)) and read_description(store) is None:
+            raise Damaged(f"objects {FORMAT} and {SPARE} are missing; restore one from a backup")
         opening.refuse_strangers(store)
+        if not may_create:
+            raise SetupError(f"found no volume at {store.location}; check the name")
+        volume_id = new_id()
+        description = Description(volume_id, secret.wrap(new_volume_key(), volume_id))
         if store.conditional:
             require_conditions(store)
         opening.create_object(store, FORMAT, description.encode())
-    return read_description(store) is not None
+    if read_description(store) is None:
+        raise Unavailable(f"the store refused to create {FORMAT}, yet lacks it")
 
 
 def _not_encrypted(store: Store) -> SetupError:

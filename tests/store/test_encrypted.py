@@ -114,12 +114,10 @@ def test_an_object_is_good_only_under_its_own_name_and_key(store, bucket, data):
             content(reader, key)
 
 
-def test_metadata_may_be_lost_but_not_swapped(store, bucket):
+def test_metadata_that_is_lost_or_swapped_is_passed_over(store, bucket):
     store.put("b", b"", {"owner": "another"})
     bucket.put("a", content(bucket), bucket.head("b").metadata)
-    with pytest.raises(Damaged, match="metadata"):
-        store.head("a")
-    assert store.get_damaged("a", 1 << 30)[0] == DATA
+    assert (store.head("a").metadata, content(store)) == ({}, DATA)
     bucket.put("a", content(bucket))
     assert content(store) == DATA
 

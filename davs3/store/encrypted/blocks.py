@@ -39,10 +39,12 @@ def stored_size(size: int) -> int:
     return size + count(size) * OVERHEAD
 
 
-def true_size(stored: int) -> int | None:
-    """None if no object is stored in that many bytes."""
-    size = stored - -(-stored // STORED_BLOCK) * OVERHEAD
-    return size if size >= 0 and stored_size(size) == stored else None
+def true_size(stored: int) -> int:
+    """A last block that is too short to be one counts as a byte, which no read will get past."""
+    whole, rest = divmod(stored, STORED_BLOCK)
+    if stored == OVERHEAD or (whole and not rest):
+        return whole * BLOCK
+    return whole * BLOCK + max(1, rest - OVERHEAD)
 
 
 def new_run() -> bytes:

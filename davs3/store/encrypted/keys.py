@@ -121,6 +121,8 @@ def write_key_file(path: Path) -> None:
 
 
 def _read_key_file(path: Path) -> bytes:
+    if _KEY_FILE.search(str(path)):
+        raise SetupError("a key was given where the path of its file belongs")
     try:
         with open(path, "rb") as file:
             found = _KEY_FILE.fullmatch(file.read(1024).decode(errors="replace"))

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import logging
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import nullcontext
@@ -26,6 +27,8 @@ from davs3.store.encrypted.blocks import BLOCK, CONTENT, METADATA, SALT, STORED_
 from davs3.store.encrypted.download import Decrypting, stored_range
 from davs3.store.encrypted.upload import Encrypting
 from davs3.store.wrapper import Wrapper
+
+log = logging.getLogger(__name__)
 
 SEALED: Final = "sealed"
 """The one key of the stored metadata."""
@@ -85,8 +88,7 @@ class Encrypted(Wrapper):
 
     def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
         for info in self._inner.scan(prefix, after):
-            size = None if info.key in self._in_clear else blocks.true_size(info.size)
-            yield info if size is None else replace(info, size=size)
+            yield info if info.key in self._in_clear else self._described(info)
 
     def get_damaged(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
         """A block that fails is given in hex: it is kept, and cannot pass for anything of ours."""
@@ -102,10 +104,7 @@ class Encrypted(Wrapper):
             except Damaged:
                 pieces.append(block.hex().encode())
         body = b"".join(pieces)
-        try:
-            return body, replace(info, size=len(body), metadata=self._metadata(info))
-        except Damaged:
-            return body, replace(info, size=len(body), metadata={})
+        return body, replace(info, size=len(body), metadata=self._metadata(info))
 
     def _copy_in_parts(self, source: str, key: str, size: int, metadata: Metadata) -> None:
         part_size = max(COPY_PART, blocks.count(-(-size // MAX_PARTS)) * BLOCK)
@@ -145,9 +144,7 @@ class Encrypted(Wrapper):
         return {SEALED: base64.b64encode(self._seal(METADATA, key, padded)).decode()}
 
     def _described(self, info: ObjectInfo) -> ObjectInfo:
-        if (size := blocks.true_size(info.size)) is None:
-            raise Damaged(f"object {info.key} is damaged: it ends in the middle of a block")
-        return replace(info, size=size, metadata=self._metadata(info))
+        return replace(info, size=blocks.true_size(info.size), metadata=self._metadata(info))
 
     def _metadata(self, info: ObjectInfo) -> Metadata:
         """A copy of the bucket may have dropped it, and no file depends on it."""
@@ -157,7 +154,8 @@ class Encrypted(Wrapper):
             block = base64.b64decode(info.metadata[SEALED], validate=True)
             text = Cipher(self._volume_key, METADATA, info.key, block[:SALT]).unseal(block, 0, True)
         except (ValueError, Damaged):
-            raise Damaged(f"object {info.key} is damaged: its metadata is not its own") from None
+            log.warning("the metadata of object %s is damaged, and is passed over", info.key)
+            return {}
         metadata: Metadata = json.loads(text)
         return metadata
 

@@ -90,7 +90,7 @@ def test_the_containers_set_real_settings_and_publish_only_tls(monkeypatch):
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     given = dict(re.findall(r"(DAVS3_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text()))
     given |= {k: v for k, v in services["davs3"]["environment"].items() if "DAVS3" in k}
-    assert set(given) <= set(map(config.variable, config.TABLE))
+    assert set(given) <= {*map(config.variable, config.TABLE), config.PASSPHRASE}
     for name, value in given.items():
         monkeypatch.setenv(name, value)
     settings = config.load({})

@@ -1,5 +1,6 @@
 """Running `tools/recover.py`, which sees only what a checkpoint has written."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +15,8 @@ _WITHOUT_DAVS3 = (
 )
 
 
-def recover(place: Place, target: Path) -> subprocess.CompletedProcess:
+def recover(place: Place, target: Path, *args, env=None) -> subprocess.CompletedProcess:
     """Run it in a Python that cannot import the product."""
-    command = [sys.executable, "-c", _WITHOUT_DAVS3, SCRIPT, *place.args, target]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+    command = [sys.executable, "-c", _WITHOUT_DAVS3, SCRIPT, *place.args, target, *args]
+    env = os.environ | (env or {})
+    return subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)

@@ -4,14 +4,17 @@ import os
 import time
 from itertools import count
 
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
+from davs3.store.encrypted.keys import Secret
 from tests.proof import operations as op
 from tests.proof.faults import Fault
 from tests.proof.model import Path
 from tests.proof.world import World
+from tests.support.keys import SECRET
 
 SOAK_SECONDS = float(os.environ.get("SOAK_SECONDS", 0))
 
@@ -33,9 +36,9 @@ def wishes(kinds):
 
 
 class Machine(RuleBasedStateMachine):
-    def __init__(self) -> None:
+    def __init__(self, secret: Secret | None) -> None:
         super().__init__()
-        self.world = World()
+        self.world = World(secret=secret)
         self.serial = count()
 
     @initialize()
@@ -144,9 +147,9 @@ class Machine(RuleBasedStateMachine):
         return kind(pick(files))
 
 
-def run_machine(examples: int, *, seeded: bool = True) -> None:
+def run_machine(examples: int, secret: Secret | None, *, seeded: bool = True) -> None:
     run_state_machine_as_test(
-        Machine,
+        lambda: Machine(secret),
         settings=settings(
             max_examples=examples,
             stateful_step_count=40,
@@ -160,8 +163,9 @@ def run_machine(examples: int, *, seeded: bool = True) -> None:
     )
 
 
-def test_two_servers_follow_the_model_through_faults_races_and_upkeep():
-    deadline = time.monotonic() + SOAK_SECONDS
-    run_machine(12)
+@pytest.mark.parametrize("secret", [None, SECRET], ids=["plain", "encrypted"])
+def test_two_servers_follow_the_model_through_faults_races_and_upkeep(secret):
+    deadline = time.monotonic() + SOAK_SECONDS / 2
+    run_machine(6 if secret else 12, secret)
     while time.monotonic() < deadline:
-        run_machine(50, seeded=False)
+        run_machine(50, secret, seeded=False)

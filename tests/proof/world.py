@@ -13,7 +13,9 @@ from itertools import permutations
 from davs3.admin import fsck
 from davs3.errors import Refused, Unavailable
 from davs3.store import Store
+from davs3.store.encrypted.keys import Secret
 from davs3.volume import Guard
+from davs3.volume.encryption import unlock
 from davs3.volume.engine import Engine
 from davs3.volume.writing import Expired
 from tests.proof.faults import Fault, FaultyStore
@@ -41,13 +43,22 @@ class _EveryToken:
 
 class World:
     def __init__(
-        self, bucket: Store | None = None, *, link: Store | None = None, resident: bool = True
+        self,
+        bucket: Store | None = None,
+        *,
+        link: Store | None = None,
+        resident: bool = True,
+        secret: Secret | None = None,
     ) -> None:
-        """The servers reach `bucket` through `link`, if there is one."""
+        """The servers reach `bucket` through `link`, if there is one.
+
+        With a `secret` the volume is encrypted, and faults strike beneath the encryption.
+        """
         self.clock = FakeClock()
         self.bucket = bucket or MemoryStore(self.clock.now)
         self._link = link or self.bucket
         self._resident = resident
+        self._secret = secret
         self.model = Model()
         self._judged = self.clock.now()
         self._in_doubt: list[Model] = []
@@ -62,7 +73,7 @@ class World:
         """New servers on a copy of the bucket."""
         bucket = MemoryStore()
         bucket.objects = dict(self.bucket.objects)
-        world = World(bucket, resident=self._resident)
+        world = World(bucket, resident=self._resident, secret=self._secret)
         world.clock.advance(self.clock.elapsed())
         bucket.clock, world.model = world.clock.now, self.model.copy()
         return world
@@ -124,7 +135,7 @@ class World:
         self.fsck()
 
     def fsck(self) -> None:
-        problems = fsck.check_store(self.bucket, self.clock, deep=True).problems
+        problems = fsck.check_store(self._unlocked(self.bucket), self.clock, deep=True).problems
         assert not problems, problems
 
     def check_everything(self) -> None:
@@ -140,12 +151,17 @@ class World:
     def _start(self) -> Server:
         store = FaultyStore(self._link)
         self._stores.append(store)
+        unlocked = self._unlocked(store, create=True)
         options = {"resident": self._resident, "retention": RETENTION}
-        return Server(store, Engine(store, clock=self.clock, paced=False, **options))
+        return Server(store, Engine(unlocked, clock=self.clock, paced=False, **options))
 
     def _auditor(self) -> Server:
         store = FaultyStore(self.bucket)
-        return Server(store, Engine(store, clock=self.clock, paced=False, read_only=True))
+        unlocked = self._unlocked(store)
+        return Server(store, Engine(unlocked, clock=self.clock, paced=False, read_only=True))
+
+    def _unlocked(self, store: Store, *, create: bool = False) -> Store:
+        return unlock(store, self._secret, create=create) if self._secret else store
 
     def _attempt(self, who: int, operation: Operation) -> Outcome:
         guard = Guard(tokens=_EveryToken() if operation.has_tokens else ())

@@ -186,6 +186,7 @@ class SpyStore(Store):
         self.inner = inner
         self.location = inner.location
         self.conditional = inner.conditional
+        self.is_encrypted = inner.is_encrypted
         self.before = before
         self.after = after
         self.calls: list[Call] = []

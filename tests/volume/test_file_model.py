@@ -10,7 +10,9 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 from davs3.content.extents import objects_of
 from davs3.errors import NotFound
+from davs3.volume.encryption import unlock
 from tests.content.rig import KIB, noise
+from tests.support.keys import SECRET
 from tests.volume.rig import Rig
 
 PATH = ("folder", "file")
@@ -24,12 +26,15 @@ contents = st.builds(noise, sizes, st.integers(0, 1000))
 class File(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.rig = Rig()
+        self.rig = self.make_rig()
         self.cache_dir = Path(self.rig.enter_context(tempfile.TemporaryDirectory()))
         self.start()
         self.volume.make_folder(PATH[:1])
         self.overwrite(b"")
         self.snapshot = None
+
+    def make_rig(self):
+        return Rig()
 
     def start(self):
         self.volume = self.rig.start(cache_dir=self.cache_dir, cache_size=CACHE_SIZE)
@@ -112,5 +117,14 @@ class File(RuleBasedStateMachine):
         assert len(owned) == len(set(owned))
 
 
+class EncryptedFile(File):
+    def make_rig(self):
+        rig = Rig()
+        rig.bucket = unlock(rig.bucket, SECRET, create=True)
+        return rig
+
+
+TestEncryptedFile = EncryptedFile.TestCase
+TestEncryptedFile.settings = settings(max_examples=20, stateful_step_count=30, deadline=None)
 TestFile = File.TestCase
 TestFile.settings = settings(max_examples=50, stateful_step_count=30, deadline=None)

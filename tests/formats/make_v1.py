@@ -60,6 +60,15 @@ def after_the_checkpoint(engine: Engine, volume: Volume) -> None:
     Upload(engine, "alice", "unfinished").put("2", io.BytesIO(b"two"), 3)
 
 
+def pack(folder: Path, archive: str) -> None:
+    with tarfile.open(archive, "x:gz") as packed:
+        for info in LocalStore(folder).scan():
+            data = (folder / info.key).read_bytes()
+            member = tarfile.TarInfo(info.key)
+            member.size = len(data)
+            packed.addfile(member, io.BytesIO(data))
+
+
 def make(archive: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         store = LocalStore(Path(scratch))
@@ -70,12 +79,7 @@ def make(archive: str) -> None:
             engine.checkpointer.run()
             after_the_checkpoint(engine, volume)
             # Packed while open, since closing would checkpoint.
-            with tarfile.open(archive, "x:gz") as packed:
-                for info in store.scan():
-                    data = Path(scratch, info.key).read_bytes()
-                    member = tarfile.TarInfo(info.key)
-                    member.size = len(data)
-                    packed.addfile(member, io.BytesIO(data))
+            pack(Path(scratch), archive)
 
 
 if __name__ == "__main__":

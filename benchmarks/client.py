@@ -92,8 +92,10 @@ class Client:
         return self.request("PROPFIND", path, LISTED_PROPERTIES, expect=(expect,), headers=headers)
 
     def move(self, path: str, destination: str) -> None:
-        headers = {"Destination": f"http://127.0.0.1:{self._port}{destination}"}
-        self.request("MOVE", path, expect=(201,), headers=headers)
+        self._transfer("MOVE", path, destination)
+
+    def copy(self, path: str, destination: str) -> None:
+        self._transfer("COPY", path, destination)
 
     def close(self) -> None:
         self._reader.close()
@@ -104,6 +106,10 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _transfer(self, method: str, path: str, destination: str) -> None:
+        headers = {"Destination": f"http://127.0.0.1:{self._port}{destination}"}
+        self.request(method, path, expect=(201,), headers=headers)
 
     def _connect(self) -> None:
         self._socket = socket.create_connection(("127.0.0.1", self._port), TIMEOUT)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import partial
 
-from benchmarks import growth, scale, search, sharing, targets, workloads
+from benchmarks import encryption, growth, scale, search, sharing, targets, workloads
 from benchmarks.results import KIB, MIB, Sample
 from benchmarks.rig import Rig
 from benchmarks.servers import DAVS3, JUICEFS, RCLONE, SERVERS
@@ -193,6 +193,19 @@ def search_rows(files: int) -> list[Row]:
     ]
 
 
+def encryption_rows() -> list[Row]:
+    close = [targets.against_plain(1.25), MEMORY_LIMIT]
+    steps = [
+        ("put", "PUT 256 MiB", encryption.put, [*close, targets.stored_within(0.001)]),
+        ("get", "GET 256 MiB, cold", encryption.get, close),
+        ("copy", "COPY 256 MiB", encryption.copy, []),
+    ]
+    return [
+        growth_row(f"encrypt-{name}", title, partial(encryption.side_by_side, workload=run), goals)
+        for name, title, run, goals in steps
+    ]
+
+
 def sections(large_folder: int) -> list[Section]:
     return [
         Section("compare", "Against the peers", COMPARISON),
@@ -200,6 +213,7 @@ def sections(large_folder: int) -> list[Section]:
         Section("share", "Several servers on one volume", sharing_rows()),
         Section("scale", "A large volume", scale_rows(2 * large_folder)),
         Section("search", "Search and the change feed", search_rows(large_folder)),
+        Section("encrypt", "An encrypted volume, in turns with a plain one", encryption_rows()),
     ]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.plan import Row, Section
 from benchmarks.relay import DELAY, RATE
-from benchmarks.results import GIB, MIB, Results, Sample, median
+from benchmarks.results import GIB, MIB, Results, Sample, median, twins
 from benchmarks.servers import DAVS3
 from benchmarks.targets import Verdict
 
@@ -28,6 +28,8 @@ def describe(sample: Sample) -> str:
         parts.append(f"first byte {duration(sample.first_byte)}")
     if sample.peak_memory is not None:
         parts.append(f"{sample.peak_memory / MIB:.0f} MiB")
+    if sample.stored_ratio is not None:
+        parts.append(f"stored {sample.stored_ratio - 1:+.3%}")
     if sample.writes is not None:
         total = sum(sample.writes)
         shares = " / ".join(f"{each / total:.0%}" for each in sample.writes)
@@ -35,6 +37,11 @@ def describe(sample: Sample) -> str:
     if sample.slowest_write is not None:
         parts.append(f"slowest {duration(sample.slowest_write)}")
     return ", ".join(parts)
+
+
+def summarize(samples: list[Sample]) -> str:
+    text = describe(median(samples))
+    return f"{text}; plain: {summarize(plain)}" if (plain := twins(samples)) else text
 
 
 def describe_checkpoint(sample: Sample) -> str:
@@ -53,7 +60,7 @@ def cells(row: Row, servers: Sequence[str], results: Results) -> Iterator[str]:
     samples = results[row.name]
     yield row.title
     for server in servers:
-        yield describe(median(samples[server])) if server in samples else NOT_APPLICABLE
+        yield summarize(samples[server]) if server in samples else NOT_APPLICABLE
         if server == DAVS3:
             yield describe_checkpoint(median(samples[server])) if server in samples else ""
     yield "; ".join(target.text for target in row.targets)

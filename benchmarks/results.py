@@ -24,10 +24,18 @@ class Sample:
     writes: list[int] | None = None
     """How many writes each of several servers acknowledged."""
     slowest_write: float | None = None
+    stored_ratio: float | None = None
+    """The bytes that the bucket gained, over the bytes written."""
+    plain: "Sample | None" = None
+    """Of a run on an encrypted volume: its twin on a plain one."""
 
 
 Results = dict[str, dict[str, list[Sample]]]
 """Samples by workload, then by server."""
+
+
+def twins(samples: list[Sample]) -> list[Sample]:
+    return [sample.plain for sample in samples if sample.plain]
 
 
 def median(samples: list[Sample]) -> Sample:

@@ -14,6 +14,7 @@ from benchmarks.errors import BenchmarkError
 from benchmarks.relay import Relay
 from benchmarks.results import KIB, MIB, Sample
 from benchmarks.servers import Server
+from tests.support.s3 import s3_client
 
 QUIET_FOR = 0.3
 QUIET_TIMEOUT = 120
@@ -25,6 +26,14 @@ def noise() -> memoryview:
     return memoryview(os.urandom(256 * MIB))
 
 
+def make_bucket(store_url: str, bucket: str) -> None:
+    s3 = s3_client(store_url)
+    s3.create_bucket(Bucket=bucket)
+    # SeaweedFS sets a bucket's storage aside at the first write; no server should pay for that.
+    s3.put_object(Bucket=bucket, Key="first", Body=bytes(4096))
+    s3.delete_object(Bucket=bucket, Key="first")
+
+
 @dataclass
 class Rig:
     server: Server
@@ -33,6 +42,8 @@ class Rig:
     checkpoint: CheckpointWatcher | None
     prepared: dict[str, str] = field(default_factory=dict)
     """The present path of each file or folder that several workloads share."""
+    companions: dict[type[Server], "Rig"] = field(default_factory=dict)
+    """Further volumes, whose servers run only while a workload needs them."""
     _numbers: Iterator[int] = field(default_factory=itertools.count)
 
     def connect(self) -> Client:

@@ -10,9 +10,9 @@ from benchmarks.checkpoint import CheckpointWatcher
 from benchmarks.errors import BenchmarkError
 from benchmarks.plan import Row, Section
 from benchmarks.relay import Relay
-from benchmarks.report import describe
+from benchmarks.report import summarize
 from benchmarks.results import Results, Sample
-from benchmarks.rig import Rig, noise
+from benchmarks.rig import Rig, make_bucket, noise
 from benchmarks.servers import DAVS3, SERVERS
 from tests.support.s3 import isolate_environment, s3_client, seaweed_server
 
@@ -43,7 +43,7 @@ def run(sections: Sequence[Section], servers: Sequence[str], repeat: int, result
 def measure(row: Row, rig: Rig, repeat: int) -> Iterator[Sample]:
     for attempt in range(1 if row.once else repeat):
         sample = row.run(rig)
-        print(f"  {row.name}: {describe(sample)}", file=sys.stderr)
+        print(f"  {row.name}: {summarize([sample])}", file=sys.stderr)
         yield sample
         if attempt == 0 and (sample.seconds or 0) > SLOW:
             return
@@ -53,10 +53,7 @@ def measure(row: Row, rig: Rig, repeat: int) -> Iterator[Sample]:
 def rigged(name: str, folder: Path, relay: Relay, store_url: str) -> Iterator[Rig]:
     s3 = s3_client(store_url)
     bucket = folder.name
-    s3.create_bucket(Bucket=bucket)
-    # SeaweedFS sets a bucket's storage aside at the first write; no server should pay for that.
-    s3.put_object(Bucket=bucket, Key="first", Body=bytes(4096))
-    s3.delete_object(Bucket=bucket, Key="first")
+    make_bucket(store_url, bucket)
 
     folder.mkdir()
     server = SERVERS[name](relay.url, bucket, folder)

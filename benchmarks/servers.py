@@ -14,6 +14,7 @@ from pathlib import Path
 
 from benchmarks.errors import BenchmarkError
 from benchmarks.processes import executable, family, is_listening, peak_memory, version_of
+from tests.support.keys import new_key_file
 from tests.support.s3 import free_ports
 
 DAVS3 = "davs3"
@@ -123,6 +124,16 @@ class Davs3(Server):
             *("serve", f"s3://{self.bucket}", "--endpoint-url", self.endpoint),
             *("--port", str(self.port), "--cache-dir", str(self.cache), "--anonymous"),
         ]
+
+
+class EncryptedDavs3(Davs3):
+    def arguments(self) -> list[str]:
+        return [*super().arguments(), "--key-file", str(self.folder / "volume.key")]
+
+    def start(self) -> None:
+        if not (self.folder / "volume.key").exists():
+            new_key_file(self.folder)
+        super().start()
 
 
 class JuiceFS(Server):

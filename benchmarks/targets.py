@@ -6,7 +6,7 @@ Times are judged by their median, and counts by the worst repetition.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from benchmarks.results import KIB, MIB, Results, Sample, median
+from benchmarks.results import KIB, MIB, Results, Sample, median, twins
 from benchmarks.servers import DAVS3, JUICEFS, RCLONE, RCLONE_CACHED
 
 PEERS = (JUICEFS, RCLONE, RCLONE_CACHED)
@@ -62,6 +62,23 @@ def against_own(baseline: str, text: str, *, limit: float, scale: float = 1) -> 
         return Verdict(ratio <= limit, f"{ratio:.2f} {TIMES}")
 
     return Target(f"≤ {factor(limit)}{text}", judge)
+
+
+def against_plain(limit: float) -> Target:
+    def judge(results: Results, workload: str) -> Verdict:
+        samples = results[workload][DAVS3]
+        ratio = seconds(samples) / seconds(twins(samples))
+        return Verdict(ratio <= limit, f"{ratio:.2f} {TIMES}")
+
+    return Target(f"≤ {factor(limit)}a plain volume", judge)
+
+
+def stored_within(share: float) -> Target:
+    def judge(results: Results, workload: str) -> Verdict:
+        excess = max(sample.stored_ratio or 0 for sample in results[workload][DAVS3]) - 1
+        return Verdict(0 <= excess <= share, f"{excess:+.3%}")
+
+    return Target(f"stored size within {share:.1%}", judge)
 
 
 def time_under(limit: float) -> Target:

@@ -92,7 +92,8 @@ def test_the_containers_set_real_settings_and_publish_only_tls(monkeypatch):
     given |= {k: v for k, v in services["davs3"]["environment"].items() if "DAVS3" in k}
     assert set(given) <= {*map(config.variable, config.TABLE), config.PASSPHRASE}
     for name, value in given.items():
-        monkeypatch.setenv(name, value)
+        if value is not None:  # Compose passes such a one on only where it is set.
+            monkeypatch.setenv(name, value)
     settings = config.load({})
     assert settings.tls_cert
     assert [port for each in services.values() for port in each.get("ports", ())] == [

@@ -93,9 +93,10 @@ def test_a_file_that_is_no_key_makes_no_volume(run, tmp_path, content):
     assert not (tmp_path / "new").exists()
 
 
-def test_a_key_file_survives_an_editor(run, tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
+def test_a_key_file_survives_an_editor(run, tmp_path, encoding):
     key = (tmp_path / "right.key").read_text().strip()
-    (tmp_path / "edited.key").write_bytes(f"\ufeff {key}\r\n\r\n".encode())
+    (tmp_path / "edited.key").write_bytes(f"\ufeff {key}\r\n\r\n".encode(encoding))
     assert run("ls", "locked", "--key-file", "edited.key") == "f\n"
 
 

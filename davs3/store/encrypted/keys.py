@@ -1,6 +1,7 @@
 """What a person holds, a key file or a passphrase, and the volume's key wrapped with that."""
 
 import base64
+import codecs
 import os
 import re
 import unicodedata
@@ -28,7 +29,7 @@ _MOST_WORK: Final = 16
 """Times `_ARGON2`, in each respect. The numbers come from the bucket."""
 
 _PREFIX: Final = "davs3-key-"
-_KEY_FILE = re.compile(rf"\ufeff?\s*{_PREFIX}([0-9a-fA-F]{{64}})\s*")
+_KEY_FILE = re.compile(rf"\s*{_PREFIX}([0-9a-fA-F]{{64}})\s*")
 
 
 class WrongKey(SetupError):
@@ -125,10 +126,13 @@ def _read_key_file(path: Path) -> bytes:
         raise SetupError("a key was given where the path of its file belongs")
     try:
         with open(path, "rb") as file:
-            found = _KEY_FILE.fullmatch(file.read(1024).decode(errors="replace"))
+            data = file.read(1024)
     except OSError as error:
         raise SetupError(f"cannot read the key file {path}: {error.strerror}") from None
-    if not found:
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if not (
+        found := _KEY_FILE.fullmatch(data.decode("utf-16" if is_wide else "utf-8-sig", "replace"))
+    ):
         raise SetupError(f"{path} is not a key file, such as 'davs3 keygen' makes")
     return bytes.fromhex(found[1])
 

@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 from wsgidav.dav_provider import DAVProvider
 
-from davs3 import nextcloud
-from davs3.dav import urls, verbs, wire
+from davs3 import nextcloud, web
+from davs3.dav import urls, wire
 from davs3.dav.request import BASE, Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response
@@ -53,7 +53,7 @@ class VolumeProvider(DAVProvider):  # type: ignore[misc]
         # A proxy strips the mount path from the request, but not from the URLs in its headers.
         url_path = quote(self.mount_path) + urls.request_path(environ)
         request = Request(environ, self.site, url_path, self._base(environ))
-        return (self._speaks_nextcloud and nextcloud.route(request)) or verbs.answer(request)
+        return (self._speaks_nextcloud and nextcloud.route(request)) or web.answer(request)
 
     def _base(self, environ: Environ) -> Path:
         configured = filter(None, f"{self.mount_path}/{self.share_path}".split("/"))

@@ -68,7 +68,11 @@ def etag(client, path):
 def test_the_root_lists_only_ones_own_shares(alice, bob):
     assert alice.names("/") == ["café/", "home/", "small/", "team/"]
     assert bob.names("/") == ["café/", "home/", "team/"]
-    assert re.findall(r'href="(.*?)"', bob.get("/").text) == ["/caf%C3%A9/", "/home/", "/team/"]
+    assert re.findall(r'data-href="(.*?)"', bob.get("/").text) == [
+        "/caf%C3%A9/",
+        "/home/",
+        "/team/",
+    ]
     bob.propfind("/", depth="infinity", check=403)
 
 

@@ -47,6 +47,19 @@ def move(request: Request) -> Response:
     return written_response(request, written)
 
 
+def restore(request: Request, trashed: Trashed, shown: Entry) -> Response:
+    """MOVE out of the trash. Unlike a copy, it is one commit, and the file gets its id back."""
+    destination = _destination(request)
+    _read_body(request)
+    written = destination.volume.restore(
+        trashed,
+        destination.path,
+        overwrite=_overwrite(request),
+        guard=guard_for(request, destination, subject=shown),
+    )
+    return written_response(request, written)
+
+
 def _destination(request: Request) -> Target:
     destination = request.destination()
     if destination.engine is not request.target.engine:

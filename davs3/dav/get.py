@@ -1,7 +1,5 @@
 """GET and HEAD, with ranges and conditions (RFC 9110, sections 13 and 14)."""
 
-import html
-from collections.abc import Iterable
 from contextlib import closing
 from http import HTTPStatus
 from typing import Final
@@ -11,7 +9,7 @@ from davs3.dav.ranges import parse_range
 from davs3.dav.request import Request
 from davs3.dav.response import Chunks, Response, validators
 from davs3.objlayout import Entry, new_id
-from davs3.resources import Collection, Member, resource
+from davs3.resources import Member
 from davs3.volume import View
 
 # A stored page or image must never run script with the rights of whoever opens it.
@@ -42,12 +40,9 @@ def respond(request: Request, entry: Entry) -> Response:
     headers = validators(entry) | {"Cache-Control": "private, no-cache"}
     if conditions.is_not_modified(request, entry):
         return Response(HTTPStatus.NOT_MODIFIED, headers)
-    found = resource(request.target, entry, request.environ)
-    if isinstance(found, Collection):
-        page = index_page(found.path, [(m.entry, m.get_href()) for m in found.get_member_list()])
-        page.headers |= headers
-        return page
-    return _content(request, found, headers | _INERT)
+    if entry.is_folder:
+        return Response(HTTPStatus.OK, headers, listing=request.target)
+    return _content(request, Member(request.target, entry, request.environ), headers | _INERT)
 
 
 def _content(request: Request, member: Member, headers: dict[str, str]) -> Response:
@@ -90,15 +85,3 @@ def _multipart(member: Member, ranges: list[tuple[int, int]], headers: dict[str,
     headers["Content-Type"] = f"multipart/byteranges; boundary={boundary}"
     headers["Content-Length"] = str(length)
     return Response(HTTPStatus.PARTIAL_CONTENT, headers, parts())
-
-
-def index_page(title: str, members: Iterable[tuple[Entry, str]]) -> Response:
-    """A plain list of entries with their hrefs, for a person who opens the URL in a browser."""
-    title = html.escape(title)
-    items = "".join(
-        f'<li><a href="{href}">{html.escape(entry.name)}{"/" * entry.is_folder}</a>'
-        for entry, href in sorted(members, key=lambda each: (not each[0].is_folder, each[0].name))
-    )
-    page = f"<!doctype html><title>{title}</title><h1>{title}</h1><ul>{items}</ul>\n"
-    headers = {"Content-Type": "text/html; charset=utf-8", "X-Content-Type-Options": "nosniff"}
-    return Response(HTTPStatus.OK, headers, page.encode())

@@ -3,6 +3,7 @@
 from functools import cache, cached_property
 from http import HTTPStatus
 from typing import Final
+from urllib.parse import parse_qsl
 from xml.etree.ElementTree import Element
 
 from wsgidav.dav_error import DAVError
@@ -92,6 +93,10 @@ class Request:
 
     def leads_to_objects(self, names: Path | None) -> bool:
         return objectids.leads_to_objects(self.site, self.who, names or ())
+
+    @cached_property
+    def query(self) -> dict[str, str]:
+        return dict(parse_qsl(self.environ.get("QUERY_STRING", ""), keep_blank_values=True))
 
     def header(self, name: str) -> str | None:
         value: str | None = self.environ.get(_environ_key(name))

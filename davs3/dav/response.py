@@ -1,6 +1,6 @@
 """What a verb answers."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from http import HTTPStatus
@@ -8,9 +8,11 @@ from http import HTTPStatus
 from davs3 import davxml
 from davs3.dav.dates import http_date
 from davs3.objlayout import Entry
-from davs3.resources import quoted_etag
+from davs3.resources import Target, quoted_etag
 
 Chunks = Generator[bytes, None, None]
+Listing = Target | Sequence[tuple[Entry, str]]
+"""A folder, or the members of a virtual one, with their hrefs."""
 
 
 @dataclass(slots=True)
@@ -18,6 +20,8 @@ class Response:
     status: int
     headers: dict[str, str] = field(default_factory=dict)
     body: bytes | Chunks = b""
+    listing: Listing | None = None
+    """In place of a body, for GET of a folder: what `davs3.web` is to make a page of."""
 
     @property
     def status_line(self) -> str:

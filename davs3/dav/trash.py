@@ -33,15 +33,17 @@ class _Node(NamedTuple):
 
 
 def answer(request: Request) -> Response:
-    if request.method not in ("GET", "HEAD", "PROPFIND", "COPY"):
+    is_restore = request.method == "MOVE" and "restore" in request.query
+    if request.method not in ("GET", "HEAD", "PROPFIND", "COPY") and not is_restore:
         raise NotAllowed("the trash is read-only; copy things out of it")
     target = replace(request.target, mount=replace(request.target.mount, writable=False))
     target.engine.refresh()
     node = _resolve(target)
-    if request.method == "COPY":
+    if request.method in ("COPY", "MOVE"):
         if not isinstance(node.behind, Trashed):
             raise NotAllowed("only what has a time in its name, or lies in that, can be copied")
-        return copymove.copy(request, node.behind, node.entry)
+        verb = copymove.restore if is_restore else copymove.copy
+        return verb(request, node.behind, node.entry)
     target.engine.reader.look(guard_for(request, subject=node.entry).check_condition)
     if request.method == "PROPFIND":
         return _propfind(request, target, node)
@@ -51,7 +53,7 @@ def answer(request: Request) -> Response:
         (each, target.child(each.name).href + "/" * each.is_folder)
         for each in _members(target.engine.catalog, node)
     ]
-    return get.index_page(show(target.path[len(target.mount.top) :]), links)
+    return Response(HTTPStatus.OK, listing=links)
 
 
 def _propfind(request: Request, target: Target, node: _Node) -> Response:

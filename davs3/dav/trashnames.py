@@ -2,9 +2,10 @@
 
 import re
 import time
+from dataclasses import replace
 from typing import Final
 
-from davs3.resources import Target
+from davs3.resources import Target, quote_name
 from davs3.volume.trash import Trashed
 
 FOLDER: Final = ".trash"
@@ -22,6 +23,19 @@ def leads_to_trash(target: Target) -> bool:
     if len(target.path) <= depth or target.path[depth] != FOLDER:
         return False
     return target.engine.look(lambda view: view.find(target.path[: depth + 1])) is None
+
+
+def href_of(near: Target, item: Trashed) -> str | None:
+    """Where `near`'s share shows an item. None if it does not, or a real folder is in the way."""
+    top, depth = near.mount.top, len(item.names) - len(item.slot) + 1
+    folder = replace(near, path=(*top, FOLDER))
+    if depth < len(top) or folder.engine.reader.look(lambda view: view.find(folder.path)):
+        return None
+    sources, name, inside = item.names[len(top) : depth], item.names[depth], item.names[depth + 1 :]
+    entry = replace(item.entry, name=name, is_folder=item.entry.is_folder or bool(inside))
+    names = FOLDER, *map(of_source, sources), of_item(replace(item, entry=entry)), *inside
+    href = "/".join([near.href_of(top).rstrip("/"), *map(quote_name, names)])
+    return href + "/" * item.entry.is_folder
 
 
 def of_item(item: Trashed) -> str:

@@ -6,7 +6,6 @@ from http import HTTPStatus
 
 from davs3.dav import objectids, propfind
 from davs3.dav.describe import describer_for
-from davs3.dav.get import index_page
 from davs3.dav.properties import Scope
 from davs3.dav.request import Request
 from davs3.dav.response import Response
@@ -58,7 +57,7 @@ def _require_reading(request: Request, otherwise: str) -> None:
 
 def _answer(request: Request, file_id: str, members: Members) -> Response:
     if request.method != "PROPFIND":
-        return index_page("/", [(entry, f"{target.href}/") for target, entry in members])
+        return Response(HTTPStatus.OK, listing=[(e, f"{target.href}/") for target, e in members])
     depth, describe = request.depth("0", "1", "infinity"), describer_for(request).describe
     if depth == "infinity":
         return precondition(HTTPStatus.FORBIDDEN, "propfind-finite-depth")

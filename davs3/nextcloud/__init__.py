@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Final
 
-from davs3.dav import urls, verbs, wire
+from davs3 import web
+from davs3.dav import urls, wire
 from davs3.dav.request import BASE, Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response
@@ -11,6 +12,7 @@ from davs3.nextcloud import chunking, documents, rehash, reserved, routes
 from davs3.resources import Environ
 from davs3.shares import Site
 from davs3.volume.paths import is_within, show, to_path
+from davs3.web.connect import NEXTCLOUD_ROOT
 
 _PUBLIC: Final = (routes.STATUS, routes.CONNECTIVITY)
 _PUBLIC_ENDINGS: Final = tuple(map(show, _PUBLIC))
@@ -46,10 +48,11 @@ def route(request: Request) -> Response | None:
     """Answer a request that has passed the login, or return None if it is plain WebDAV."""
     if request.names is None:
         return None
+    request.environ[NEXTCLOUD_ROOT] = request.root_href
     if is_within(request.names, routes.UPLOADS):
         return chunking.answer(request)
     on_drive = routes.on_drive(request)
     if rehash.is_asked(on_drive):
         return rehash.answer(on_drive)
     reserved.check(on_drive)
-    return documents.answer(request) if on_drive is request else verbs.answer(on_drive)
+    return documents.answer(request) if on_drive is request else web.answer(on_drive)

@@ -1,6 +1,7 @@
 import email
 import http.client
 import os
+import re
 from contextlib import closing
 
 import pytest
@@ -53,7 +54,10 @@ def test_a_folder_is_a_page_of_links(dav):
     dav.put('/<b>&"')
     dav.mkcol("/z")
     page = dav.get("").text
-    assert f'<a href="{dav.base}/z/">z/</a><li><a href="{dav.base}/%3Cb%3E%26%22">&lt;b' in page
+    assert re.findall(r'<tr data-href="(.*?)"', page) == [
+        f"{dav.base}/z/",
+        f"{dav.base}/%3Cb%3E%26%22",
+    ]
     assert "<b>" not in page
 
 

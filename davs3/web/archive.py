@@ -1,0 +1,106 @@
+"""A folder as a zip, written as it is sent. It shows the folder as it was at one moment."""
+
+import io
+import stat
+import struct
+import time
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from http import HTTPStatus
+from itertools import islice
+from typing import Any, Final
+
+from davs3.dav.conditions import guard_for
+from davs3.dav.request import Request
+from davs3.dav.response import Chunks, Response
+from davs3.errors import Invalid
+from davs3.objlayout import Entry
+from davs3.parallel import in_parallel
+from davs3.resources import quote_name
+from davs3.volume import Volume, subtree
+from davs3.volume.paths import Path
+
+MAX_ENTRIES: Final = 250_000
+
+_SMALL: Final = 256 << 10
+_AT_ONCE: Final = 32
+_DOS_DATES: Final = (315_532_800, 4_354_819_198)  # 1980 to 2107
+_UNIX_DATE: Final = struct.Struct("<HHBI")
+
+
+def download(request: Request) -> Response:
+    target, guard = request.target, guard_for(request)
+    target.engine.refresh()
+    tree = subtree.snapshot(target.engine.reader, target.path, MAX_ENTRIES, guard=guard)
+    if not tree.top.is_folder:
+        raise Invalid("only a folder is downloaded as a zip")
+    top = target.name or "drive"
+    members = [((top, *path, e.name), e) for path, _, listed in tree.folders for e in listed]
+    headers = {
+        "Content-Type": "application/zip",
+        "Content-Disposition": f"attachment; filename*=UTF-8''{quote_name(top)}.zip",
+        "Cache-Control": "no-store",
+    }
+    return Response(HTTPStatus.OK, headers, _zipped(target.volume, [((top,), tree.top), *members]))
+
+
+class _Outlet(io.RawIOBase):
+    """Takes what `zipfile` writes. It cannot seek, so each size follows its file."""
+
+    def __init__(self) -> None:
+        self._pieces: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self._pieces.append(bytes(data))
+        return len(data)
+
+    def drain(self) -> bytes:
+        pieces, self._pieces = self._pieces, []
+        return b"".join(pieces)
+
+
+def _zipped(volume: Volume, members: Iterable[tuple[Path, Entry]]) -> Chunks:
+    """After a failure nothing more is sent, so a zip that lacks a file lacks its end too."""
+    outlet = _Outlet()
+    with zipfile.ZipFile(outlet, "w") as archive:
+        for path, entry, content in _read_ahead(volume, iter(members)):
+            if entry.is_folder:
+                archive.mkdir(_info(path, entry))
+                continue
+            with archive.open(_info(path, entry), "w") as member:
+                if content is not None:
+                    member.write(content)
+                else:
+                    with closing(volume.stream(entry)) as blocks:
+                        for block in blocks:
+                            member.write(block)
+                            yield outlet.drain()
+            yield outlet.drain()
+    yield outlet.drain()
+
+
+def _read_ahead(
+    volume: Volume, members: Iterator[tuple[Path, Entry]]
+) -> Iterator[tuple[Path, Entry, bytes | None]]:
+    """Small files come with their bytes, since fetching them one by one would take all the time."""
+
+    def read(member: tuple[Path, Entry]) -> tuple[Path, Entry, bytes | None]:
+        path, entry = member
+        return path, entry, None if entry.is_folder or entry.size > _SMALL else volume.read(entry)
+
+    while batch := list(islice(members, _AT_ONCE)):
+        yield from in_parallel(read, batch, _AT_ONCE)
+
+
+def _info(path: Path, entry: Entry) -> zipfile.ZipInfo:
+    # Windows would take a backslash for a separator, and `..\x` for a way out of the folder.
+    name = "/".join(path).replace("\\", "\uff3c") + "/" * entry.is_folder
+    date = min(max(entry.modified, _DOS_DATES[0]), _DOS_DATES[1])
+    info = zipfile.ZipInfo(name, time.gmtime(date)[:6])
+    info.file_size, info.CRC = 0 if entry.is_folder else entry.size, 0
+    kind = stat.S_IFDIR if entry.is_folder else stat.S_IFREG
+    info.external_attr = (kind | entry.mode & 0o777) << 16 | 0x10 * entry.is_folder
+    if 0 <= entry.modified < 1 << 31:
+        info.extra = _UNIX_DATE.pack(0x5455, 5, 1, entry.modified)  # The other has no time zone.
+    return info

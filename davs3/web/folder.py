@@ -1,0 +1,87 @@
+"""A folder's page: what it holds, or what a search finds in it."""
+
+import re
+from collections.abc import Sequence
+from functools import reduce
+from typing import Final
+
+from davs3.dav import propfind, virtual
+from davs3.dav.request import Request
+from davs3.dav.response import Listing, Response
+from davs3.errors import Invalid
+from davs3.objlayout import Entry
+from davs3.resources import Target
+from davs3.volume import Lock, View
+from davs3.volume.search import syntax
+from davs3.volume.search.index import Found
+from davs3.volume.search.query import And, Condition, Field, Like, Order, Query
+from davs3.volume.view import covering
+from davs3.web import frame
+from davs3.web.rows import Row, Table
+
+MAX_MATCHES: Final = 2000
+
+_LOOKS_LIKE_A_QUERY = re.compile(r"[<>=]|\bi?like +['\"%]")
+
+
+def page(request: Request, listing: Listing) -> Response:
+    target = frame.by_path(listing) if isinstance(listing, Target) else None
+    if text := request.query.get("q", "").strip():
+        return _search(request, target, text)
+    if isinstance(listing, Target):
+        return _members(request, frame.by_path(listing))
+    table = Table(listing, request.query, lambda member: member[0])
+    rows = [Row(entry, href, has_details=False) for entry, href in table.shown]
+    return frame.render(request, "folder.html", None, table=table, rows=rows)
+
+
+def _members(request: Request, target: Target) -> Response:
+    table = Table(target.volume.entries(target.path), request.query, lambda entry: entry)
+    locks = _locks_near(target)
+    rows = [_row(target.child(entry.name), entry, locks) for entry in table.shown]
+    return frame.render(request, "folder.html", target, table=table, rows=rows)
+
+
+def _search(request: Request, target: Target | None, text: str) -> Response:
+    scopes = [target] if target else [top for top, _ in virtual.shares(request)]
+    try:
+        query, flaw = Query(_condition(text), (Order(Field.NAME),), MAX_MATCHES + 2), ""
+        matches = [(scope, found) for scope in scopes for found in _beneath(scope, query)]
+    except Invalid as error:
+        matches, flaw = [], str(error)
+    table = Table(matches[:MAX_MATCHES], request.query, lambda match: match[1].entry)
+    locks = {scope.href: _locks_near(scope) for scope in scopes}
+    rows = []
+    for scope, (names, entry, _) in table.shown:
+        below = names[len(scope.path) :]
+        place = "/".join(below[:-1] if target else (scope.name, *below[:-1])).strip("/")
+        row = _row(reduce(Target.child, below, scope), entry, locks[scope.href])
+        rows.append(row._replace(place=place))
+    is_cut = len(matches) > MAX_MATCHES
+    return frame.render(
+        request, "search.html", target, table=table, rows=rows, flaw=flaw, is_cut=is_cut
+    )
+
+
+def _condition(text: str) -> Condition:
+    """What is no query is words, which a name has to hold."""
+    try:
+        return syntax.parse(text)
+    except Invalid:
+        if _LOOKS_LIKE_A_QUERY.search(text):
+            raise
+    literals = (re.sub(r"[\\%_]", r"\\\g<0>", word) for word in text.split())
+    return And(tuple(Like(Field.NAME, f"%{each}%", caseless=True) for each in literals))
+
+
+def _beneath(scope: Target, query: Query) -> list[Found]:
+    found = scope.engine.index.search(query, scope.path)
+    return [each for each in found if len(each.names) > len(scope.path)]
+
+
+def _locks_near(target: Target) -> list[Lock]:
+    return propfind.near(target.engine.reader.look(View.locks), target)
+
+
+def _row(target: Target, entry: Entry, locks: Sequence[Lock]) -> Row:
+    return Row(entry, target.href + "/" * entry.is_folder, covering(locks, target.path))

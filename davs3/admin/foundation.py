@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from davs3.admin.problems import REPAIRING, Kind, Problem
 from davs3.errors import Damaged, SetupError
-from davs3.store import NoSuchKey, Store
+from davs3.store import Store
 from davs3.volume import opening
 from davs3.volume.clock import Clock
 from davs3.volume.description import FORMAT, SPARE, read_description
@@ -33,14 +33,14 @@ def check(store: Store, clock: Clock) -> list[Problem]:
 
 
 def unfinished_repair(store: Store) -> list[Problem]:
-    if not _exists(store, REPAIRING):
+    if not _is_taken(store, REPAIRING):
         return []
     return [Problem(Kind.UNFINISHED_REPAIR, REPAIRING, "a repair was begun and has not ended")]
 
 
 def _check_format(store: Store) -> Problem | None:
     # Asked first, because a volume that is being made gets its format before these.
-    is_in_use = _exists(store, CHECKPOINT) or any(store.scan(JOURNAL))
+    is_in_use = _is_taken(store, CHECKPOINT) or any(store.scan(JOURNAL))
     found = []
     for key in COPIES if store.is_encrypted else [FORMAT]:
         try:
@@ -62,10 +62,9 @@ def _first_unreadable(store: Store, after: int) -> str:
     return record_key(position)
 
 
-def _exists(store: Store, key: str) -> bool:
+def _is_taken(store: Store, key: str) -> bool:
+    """Whether the key holds anything, sound or not."""
     try:
-        with suppress(Damaged):
-            store.head(key)
-    except NoSuchKey:
-        return False
-    return True
+        return store.exists(key)
+    except Damaged:
+        return True

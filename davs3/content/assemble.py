@@ -57,16 +57,12 @@ class Assembly:
                 self._store.put(key, bytes(self._gather(self._pieces)), metadata)
             return
         upload = self._store.begin_upload(key, metadata)
-        try:
+        with upload.completing():
             in_parallel(
                 lambda span: self._send(upload, span[0] // part_size + 1, *span),
                 split(0, size, part_size),
                 _PARTS_AT_ONCE,
             )
-            upload.complete()
-        except BaseException:
-            upload.abort()
-            raise
 
     def _between(self, start: int, end: int) -> list[Piece]:
         """Return the pieces, trimmed, that make up this range of the new object."""

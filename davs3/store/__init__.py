@@ -1,9 +1,9 @@
 """Object stores: one small interface, on S3 or on a local folder."""
 
-import re
 from pathlib import Path
 
 from davs3.errors import SetupError
+from davs3.store import locations
 from davs3.store.base import (
     ABSENT,
     MAX_PART_SIZE,
@@ -57,13 +57,12 @@ _FORMS = "use s3://bucket, s3://bucket/prefix or the path of a folder"
 
 def open_store(location: str, endpoint_url: str | None = None) -> Store:
     """Return the store at `s3://bucket[/prefix]` or in a folder, without touching it."""
-    if location[:5].lower() == "s3://":
+    if locations.is_s3(location):
         # Importing boto3 takes longer than the whole start of a local volume.
         from davs3.store.s3 import S3Store
 
-        bucket, _, prefix = location[5:].partition("/")
-        return S3Store(bucket, prefix, endpoint_url)
-    if not location or re.match(r"[a-z][a-z0-9+.-]*://|s3:", location, re.IGNORECASE):
+        return S3Store(*locations.bucket_and_prefix(location), endpoint_url)
+    if not locations.is_folder(location):
         raise SetupError(f"{location!r} is not a place for a volume: {_FORMS}")
     if endpoint_url:
         raise SetupError(

@@ -7,6 +7,7 @@ Faults that no retry can cure (credentials, a missing bucket) raise `SetupError`
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple, Self
 
@@ -147,6 +148,16 @@ class Upload(ABC):
     def abort(self) -> None:
         """Discard the parts. Never raises, and never removes a completed object."""
 
+    @contextmanager
+    def completing(self) -> Iterator[None]:
+        """Complete the upload after the block, and abort it if either fails."""
+        try:
+            yield
+            self.complete()
+        except BaseException:
+            self.abort()
+            raise
+
 
 class Store(ABC):
     """A flat, strongly consistent map from keys to objects, safe to share between threads."""
@@ -189,6 +200,13 @@ class Store(ABC):
     @abstractmethod
     def scan(self, prefix: str = "", after: str = "") -> Iterator[ObjectInfo]:
         """Yield the objects whose keys begin with `prefix` and sort after `after`, in order."""
+
+    def exists(self, key: str) -> bool:
+        try:
+            self.head(key)
+        except NoSuchKey:
+            return False
+        return True
 
     def get(self, key: str, limit: int) -> tuple[bytes, ObjectInfo]:
         """Read a whole object, which is damaged if it is longer than `limit`."""

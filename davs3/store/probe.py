@@ -9,24 +9,20 @@ import secrets
 from contextlib import suppress
 
 from davs3.errors import Davs3Error, SetupError
-from davs3.store.base import (
-    ABSENT,
-    Conflict,
-    Metadata,
-    NoSuchKey,
-    Store,
-    Unsupported,
-)
+from davs3.store.base import ABSENT, Conflict, Metadata, NoSuchKey, Store, Unsupported
 from davs3.store.wrapper import Wrapper
 
 log = logging.getLogger(__name__)
+
+PROBES = "davs3/probe/"
+"""The prefix of the objects tried. A crash can leave one behind."""
 
 _BODY_SIZE = 16
 
 
 def require_conditions(store: Store) -> None:
     """Raise `SetupError` unless several writers can safely share this store."""
-    key = f"davs3/probe/{secrets.token_hex(16)}"
+    key = PROBES + secrets.token_hex(16)
     # The journal ends where a key is missing, so a store that answers 403 for one must fail here.
     with suppress(NoSuchKey):
         store.get(key, _BODY_SIZE)

@@ -9,11 +9,11 @@ from davs3 import objlayout
 from davs3.errors import Damaged, SetupError
 from davs3.objlayout import ROOT, SELF, new_entry, new_id
 from davs3.store import ABSENT, Conflict, NoSuchKey, Store, require_conditions
+from davs3.store.probe import PROBES
 from davs3.volume import records
 from davs3.volume.description import FORMAT, Description, damaged, read_description
 from davs3.volume.journal import read_checkpoint
 
-_OURS: Final = "davs3/"
 _LITTER: Final = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -40,8 +40,8 @@ def prepare(store: Store, now: float, *, read_only: bool) -> Identity:
     if _has_checkpoint(store):
         return Identity(volume_id)
     if read_only or volume_id is None:
-        return Identity(volume_id, has_root=_exists(store, ROOT))
-    if not _exists(store, ROOT):
+        return Identity(volume_id, has_root=store.exists(ROOT))
+    if not store.exists(ROOT):
         root = new_entry(SELF, ROOT, int(now), is_folder=True)
         create_object(store, ROOT, b"", objlayout.object_metadata(root, 0, volume_id))
     create_object(store, records.CHECKPOINT, records.encode_checkpoint(records.Checkpoint()))
@@ -89,7 +89,7 @@ def _strangers(store: Store) -> list[str]:
     return [
         info.key
         for info in islice(store.scan(), 100)
-        if not info.key.startswith(_OURS + "probe/")
+        if not info.key.startswith(PROBES)
         and info.key not in _LITTER
         and not (info.key == ROOT and info.size == 0)
     ]
@@ -106,14 +106,6 @@ def _has_checkpoint(store: Store) -> bool:
     if in_use and read_checkpoint(store)[1] == ABSENT:
         raise Damaged(f"object {records.CHECKPOINT} is missing; restore it from a backup")
     return in_use
-
-
-def _exists(store: Store, key: str) -> bool:
-    try:
-        store.head(key)
-    except NoSuchKey:
-        return False
-    return True
 
 
 def create_object(

@@ -2,7 +2,6 @@
 
 import os
 import pathlib
-import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from davs3.admin.transfer.job import CrossCopy
 from davs3.admin.transfer.prefix import PrefixSide
 from davs3.admin.transfer.side import Side
 from davs3.errors import SetupError
-from davs3.store import NoSuchKey, Store, open_store
+from davs3.store import NoSuchKey, Store, locations, open_store
 from davs3.volume.description import FORMAT, MAX_BYTES
 from davs3.volume.encryption import COPIES
 
@@ -23,12 +22,13 @@ class Place(NamedTuple):
 
     @property
     def is_s3(self) -> bool:
-        return self.location[:5].lower() == "s3://"
+        return locations.is_s3(self.location)
 
     @property
     def names(self) -> list[str]:
         """The bucket, and then the parts of the prefix."""
-        return [name for name in self.location[5:].split("/") if name]
+        bucket, prefix = locations.bucket_and_prefix(self.location)
+        return [name for name in (bucket, *prefix.split("/")) if name]
 
     @property
     def folder(self) -> pathlib.Path:
@@ -50,11 +50,7 @@ def is_volume(place: Place) -> bool:
     if not place.is_s3:
         return any(os.path.isfile(place.folder / key) for key in COPIES)
     with closing(place.open()) as store:
-        for key in COPIES:
-            with suppress(NoSuchKey):
-                store.head(key)
-                return True
-    return False
+        return any(map(store.exists, COPIES))
 
 
 def require_no_volume(target: Place) -> None:
@@ -78,7 +74,7 @@ def require_no_volume(target: Place) -> None:
 def open_side(place: Place) -> closing[Side]:
     if place.is_s3:
         return closing(PrefixSide(place.open()))
-    if not place.location or re.match(r"[a-z][a-z0-9+.-]*://|s3:", place.location, re.IGNORECASE):
+    if not locations.is_folder(place.location):
         raise SetupError(f"{place.location!r} is neither s3://bucket[/prefix] nor a folder's path")
     return closing(FolderSide(str(place.folder)))
 

@@ -91,14 +91,10 @@ class PrefixSide(Side):
             self._store.put(key, body, _metadata(item))
             return
         upload, numbers = self._store.begin_upload(key, _metadata(item)), count(1)
-        try:
+        with upload.completing():
             while part := read(part_size):
                 upload.put_part(next(numbers), part)
             require_same(self.find(item.path), old, "target")
-            upload.complete()
-        except BaseException:
-            upload.abort()
-            raise
 
     def copy(self, item: Item, old: Item | None, copy_to: CopyTo) -> bool:
         return copy_to(_key(item.path), _metadata(item))

@@ -130,9 +130,8 @@ def _read_key_file(path: Path) -> bytes:
     except OSError as error:
         raise SetupError(f"cannot read the key file {path}: {error.strerror}") from None
     is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    if not (
-        found := _KEY_FILE.fullmatch(data.decode("utf-16" if is_wide else "utf-8-sig", "replace"))
-    ):
+    text = data.decode("utf-16" if is_wide else "utf-8-sig", "replace")
+    if not (found := _KEY_FILE.fullmatch(text)):
         raise SetupError(f"{path} is not a key file, such as 'davs3 keygen' makes")
     return bytes.fromhex(found[1])
 

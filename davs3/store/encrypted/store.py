@@ -39,6 +39,7 @@ _COPIED_AT_ONCE: Final = 6
 """Parts, over all copies. Each is held in memory."""
 _SMALL: Final = 512 << 10
 _PADDED_TO: Final = 384
+"""Of metadata, whose length would tell files from folders."""
 
 
 class Encrypted(Wrapper):
@@ -117,12 +118,8 @@ class Encrypted(Wrapper):
                     start // part_size + 1, data, Slot(start, start + part_size >= size)
                 )
 
-        try:
+        with upload.completing():
             in_parallel(copy_part, range(0, size, part_size), _COPIED_AT_ONCE)
-            upload.complete()
-        except BaseException:
-            upload.abort()
-            raise
 
     def _read(self, key: str, size: int, start: int, end: int | None) -> bytes:
         with self.open(key, start, end) as download:
@@ -138,9 +135,7 @@ class Encrypted(Wrapper):
         if not metadata:
             return {}
         text = json.dumps(dict(metadata), separators=(",", ":")).encode()
-        padded = text + b" " * (
-            -len(text) % _PADDED_TO
-        )  # Its length would tell files from folders.
+        padded = text + b" " * (-len(text) % _PADDED_TO)
         return {SEALED: base64.b64encode(self._seal(METADATA, key, padded)).decode()}
 
     def _described(self, info: ObjectInfo) -> ObjectInfo:

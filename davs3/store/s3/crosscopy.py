@@ -5,6 +5,7 @@ import logging
 from davs3.errors import Damaged, SetupError
 from davs3.parallel import in_parallel
 from davs3.store.base import MAX_PARTS, Conflict, Metadata, NoSuchKey, Unsupported
+from davs3.store.locations import bucket_and_prefix
 from davs3.store.s3.bucket import Bucket
 from davs3.store.s3.download import head
 from davs3.store.s3.retry import RetryPolicy
@@ -30,8 +31,8 @@ class CrossCopier:
 
     def __init__(self, source: str, target: str, endpoint_url: str | None) -> None:
         self._policy = RetryPolicy()
-        self._source = Bucket(*_split(source), endpoint_url, self._policy)
-        self._target = _Target(*_split(target), endpoint_url, self._policy)
+        self._source = Bucket(*bucket_and_prefix(source), endpoint_url, self._policy)
+        self._target = _Target(*bucket_and_prefix(target), endpoint_url, self._policy)
         self._target.source = self._source
 
     def copy(self, source: str, size: int, etag: str | None, key: str, metadata: Metadata) -> bool:
@@ -75,14 +76,5 @@ class CrossCopier:
         def copy_part(start: int) -> None:
             upload.copy_part(start // part_size + 1, source, start, min(start + part_size, size))
 
-        try:
+        with upload.completing():
             in_parallel(copy_part, range(0, size, part_size), workers=4)
-            upload.complete()
-        except BaseException:
-            upload.abort()
-            raise
-
-
-def _split(location: str) -> tuple[str, str]:
-    bucket, _, prefix = location[len("s3://") :].partition("/")
-    return bucket, prefix

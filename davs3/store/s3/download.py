@@ -38,9 +38,8 @@ def _head_once(bucket: Bucket, key: str) -> ObjectInfo:
     except faults.Unexplained:
         # Only the body of a GET's error tells a missing key from a missing bucket.
         with suppress(faults.BadRange):
-            bucket.attempt("get_object", key, bucket.policy.small, Range="bytes=0-0")[
-                "Body"
-            ].close()
+            first_byte = bucket.attempt("get_object", key, bucket.policy.small, Range="bytes=0-0")
+            first_byte["Body"].close()
         answer = bucket.attempt("head_object", key, bucket.policy.small)
     if not {"ContentLength", "LastModified"} <= answer.keys():
         raise faults.garbled(bucket.request("head_object", key))

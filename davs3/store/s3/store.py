@@ -165,21 +165,17 @@ class S3Store(Store):
         upload = self.begin_upload(key, metadata)
 
         def copy_inside(start: int) -> None:
-            upload.copy_part(starts.index(start) + 1, source, start, min(start + part_size, size))
+            upload.copy_part(start // part_size + 1, source, start, min(start + part_size, size))
 
         def copy_through_us(start: int) -> None:
             with self.open(source, start, start + part_size) as download:
-                upload.put_part(starts.index(start) + 1, download.read(part_size))
+                upload.put_part(start // part_size + 1, download.read(part_size))
 
-        try:
+        with upload.completing():
             try:
                 in_parallel(copy_inside, starts)
             except Unsupported:
                 in_parallel(copy_through_us, starts, workers=2)  # Each holds a part in memory.
-            upload.complete()
-        except BaseException:
-            upload.abort()
-            raise
 
     def _delete_batch(self, keys: list[str]) -> None:
         root = self._bucket.prefix

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from davs3 import objlayout
-from davs3.admin import history, salvage
+from davs3.admin import retained, salvage
 from davs3.admin.census import Survey, objects_of
 from davs3.admin.gc import GRACE
 from davs3.content import extents
@@ -41,8 +41,8 @@ def find(engine: Engine, survey: Survey) -> list[Entry]:
     }
     committed: set[str] = set()
     names: dict[str, Entry] = {}
-    positions = [at for at in history.kept_positions(store) if at <= census.position]
-    for record in history.readable_records(store, positions):
+    positions = [at for at in retained.positions(store) if at <= census.position]
+    for record in retained.readable_records(store, positions):
         for edit in record.changes.edits.values():
             for entry in filter(None, edit.entries.values()):
                 committed.update(orphans.keys() & objects_of(entry))

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Final
 
-from davs3.admin import foundation, fsck, history, orphans, rescue, salvage
+from davs3.admin import foundation, fsck, orphans, rescue, retained, salvage
 from davs3.admin.census import Census, Node, Survey
 from davs3.admin.contents import Contents, sound_extents
 from davs3.admin.problems import REPAIRING, Kind
@@ -121,7 +121,7 @@ class _Repair:
     def _rebuild(self, broken: set[str], census: Census) -> None:
         self._mark()
         edits: dict[str, list[tuple[int, Edit]]] = {key: [] for key in broken}
-        for record in history.readable_records(self._store, history.kept_positions(self._store)):
+        for record in retained.readable_records(self._store, retained.positions(self._store)):
             for key in broken & record.changes.edits.keys():
                 edits[key].append((record.position, record.changes.edits[key]))
         volume_id, now = self._engine.volume_id, int(self._engine.clock.now())

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Final
 
 from davs3 import objlayout
-from davs3.admin import history
+from davs3.admin import retained
 from davs3.admin.census import Census, objects_of
 from davs3.davxml import UNLISTABLE
 from davs3.errors import Damaged
@@ -76,7 +76,7 @@ def rebuild_format(store: Store) -> str | None:
 
 def rebuild_checkpoint(store: Store) -> str | None:
     """Write a checkpoint that is no later than the lost one, and leave the rest to replay."""
-    original, positions = Original(store, CHECKPOINT), history.kept_positions(store)
+    original, positions = Original(store, CHECKPOINT), retained.positions(store)
     with suppress(Damaged):
         records.decode_checkpoint(original.body)
         return None
@@ -91,7 +91,7 @@ def rebuild_checkpoint(store: Store) -> str | None:
     if safe is None:
         return None
     state = State(Checkpoint(start, roots={key: min(at, start) for key, at in roots.items()}))
-    for record in history.readable_records(store, [at for at in positions if at <= safe]):
+    for record in retained.readable_records(store, [at for at in positions if at <= safe]):
         state.apply(record)
         state.advance(record.position)
     return original.replace(records.encode_checkpoint(state.pending().checkpoint))
@@ -112,7 +112,7 @@ def _last_proven_checkpoint(store: Store, positions: list[int]) -> int | None:
     """
     proven = reached = positions[0] - 1
     condemned: dict[str, int] = {}
-    for record in history.readable_records(store, positions):
+    for record in retained.readable_records(store, positions):
         if record.position != reached + 1:
             return None
         reached = record.position

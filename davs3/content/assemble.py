@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Final
 
-from davs3.content.blob import Blob, split
 from davs3.content.budget import Budget
+from davs3.content.dataobject import DataObject, split
 from davs3.content.sizing import equal_part_size
 from davs3.parallel import in_parallel
 from davs3.store.base import Metadata, Slot, Store, Unsupported, Upload
@@ -41,13 +41,13 @@ class Assembly:
     def __init__(self, store: Store, memory: Budget, pieces: Sequence[Piece]) -> None:
         for piece in pieces:
             if piece.source is not None:
-                Blob(piece.source, piece.source_size).check_range(piece.start, piece.end)
+                DataObject(piece.source, piece.source_size).check_range(piece.start, piece.end)
         self._store = store
         self._memory = memory
         self._pieces = [piece for piece in pieces if piece.size]
         self._offsets = _offsets(self._pieces)
         self._can_copy = True
-        self._checked: set[Blob] = set()
+        self._checked: set[DataObject] = set()
 
     def store_as(self, key: str, metadata: Metadata) -> None:
         size = self._offsets[-1]
@@ -85,10 +85,10 @@ class Assembly:
     def _copy(self, upload: Upload, number: int, piece: Piece) -> bool:
         if piece.source is None or not self._can_copy:
             return False
-        blob = Blob(piece.source, piece.source_size)
-        if blob not in self._checked:
-            blob.check_stored(self._store)
-            self._checked.add(blob)
+        obj = DataObject(piece.source, piece.source_size)
+        if obj not in self._checked:
+            obj.check_stored(self._store)
+            self._checked.add(obj)
         try:
             upload.copy_part(number, piece.source, piece.start, piece.end)
         except Unsupported:
@@ -103,8 +103,8 @@ class Assembly:
         def fill(index: int) -> None:
             piece, at = pieces[index], offsets[index]
             if piece.source is not None:
-                blob = Blob(piece.source, piece.source_size)
-                for block in blob.download(self._store, piece.start, piece.end):
+                obj = DataObject(piece.source, piece.source_size)
+                for block in obj.download(self._store, piece.start, piece.end):
                     data[at : at + len(block)] = block
                     at += len(block)
 

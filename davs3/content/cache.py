@@ -9,7 +9,7 @@ import threading
 from collections.abc import Generator, Iterable
 from pathlib import Path
 
-from davs3.content.blob import Blob
+from davs3.content.dataobject import DataObject
 from davs3.content.disk import DiskShelf
 from davs3.content.fetch import Fetcher
 from davs3.content.readahead import ReadAhead, Run
@@ -42,11 +42,11 @@ class PageCache:
         Closing the generator early drops its read-ahead. `Damaged` says that the object is
         missing or has another size.
         """
-        blob = Blob(key, size)
-        blob.check_range(start, end)
+        obj = DataObject(key, size)
+        obj.check_range(start, end)
         if start == end:
             return
-        with self._read_ahead.follow(blob, start, end) as run:
+        with self._read_ahead.follow(obj, start, end) as run:
             while start + len(block := self._next_block(run, start, end)) < end:
                 start += len(block)
                 yield block
@@ -64,7 +64,7 @@ class PageCache:
 
     def _next_block(self, run: Run, start: int, end: int) -> bytes:
         self._read_ahead.advance(run, start)
-        if block := self._shelves.read(run.blob, start, end):
+        if block := self._shelves.read(run.obj, start, end):
             if not run.fetched(start):
                 with self._counting:
                     self.hits += len(block)
@@ -73,9 +73,9 @@ class PageCache:
             # What was planned has been evicted, or has failed.
             run.planned = start
         return (
-            self._fetcher.obtain(run.blob, start, end)
-            or self._shelves.read(run.blob, start, end)
-            or self._fetcher.obtain_alone(run.blob, start, end)
+            self._fetcher.obtain(run.obj, start, end)
+            or self._shelves.read(run.obj, start, end)
+            or self._fetcher.obtain_alone(run.obj, start, end)
         )
 
 

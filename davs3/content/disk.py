@@ -23,7 +23,7 @@ from typing import IO, Final
 
 from xxhash import xxh3_64_intdigest
 
-from davs3.content.blob import BLOCK, PAGE, SEGMENT, Blob, round_down, round_up, split
+from davs3.content.dataobject import BLOCK, PAGE, SEGMENT, DataObject, round_down, round_up, split
 from davs3.content.folder import PrivateFolder, open_private
 from davs3.content.ledger import DISK_BLOCK, Ledger
 
@@ -58,20 +58,20 @@ class DiskShelf:
         resting = failed_at is not None and time.monotonic() - failed_at < REST_SECONDS
         return not (resting or self._closed)
 
-    def loaded(self, blob: Blob, segment: int) -> set[int]:
+    def loaded(self, obj: DataObject, segment: int) -> set[int]:
         """Return the offsets of the pages that the segment at this offset claims to hold."""
-        name = self._name(blob.key, segment)
+        name = self._name(obj.key, segment)
         if name in self._ledger:
             with suppress(OSError), self._open(name, os.O_RDONLY) as file:
                 return {segment + n * PAGE for n, known in enumerate(_page_map(file)) if known}
         return set()
 
-    def read(self, blob: Blob, start: int, end: int) -> bytes:
+    def read(self, obj: DataObject, start: int, end: int) -> bytes:
         """Return up to a block from `start` on, or nothing if that page is not here."""
-        name = self._name(blob.key, start)
+        name = self._name(obj.key, start)
         if name not in self._ledger:
             return b""
-        first, last = blob.pages(start, end)
+        first, last = obj.pages(start, end)
         last = min(last, first + BLOCK, round_down(first, SEGMENT) + SEGMENT)
         try:
             data = self._read_pages(name, first, last)

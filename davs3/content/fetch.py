@@ -13,7 +13,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Final
 
-from davs3.content.blob import BLOCK, PAGE, SEGMENT, Blob, round_down, split
+from davs3.content.dataobject import BLOCK, PAGE, SEGMENT, DataObject, round_down, split
 from davs3.content.shelves import Shelves
 from davs3.store.base import Store
 
@@ -25,7 +25,7 @@ WORKERS: Final = 16
 class Fetch:
     """One request for whole pages. The fetcher's lock guards the fields that change."""
 
-    blob: Blob
+    obj: DataObject
     start: int
     end: int
     reached: int
@@ -47,27 +47,27 @@ class Fetcher:
         self._store = store
         self._shelves = shelves
         self._lock = threading.Lock()
-        self._under_way: dict[Blob, list[Fetch]] = {}
+        self._under_way: dict[DataObject, list[Fetch]] = {}
         self._pool = ThreadPoolExecutor(WORKERS, thread_name_prefix="davs3-read-ahead")
         self._idle_workers = WORKERS
         self._closed = False
 
-    def obtain(self, blob: Blob, start: int, end: int) -> bytes:
+    def obtain(self, obj: DataObject, start: int, end: int) -> bytes:
         """Wait for the page at `start`, or fetch it with the missing pages that follow.
 
         Returns bytes from `start` on, or nothing if the shelves are the place to look.
         """
-        first, last = blob.pages(start, min(end, start + BLOCK))
+        first, last = obj.pages(start, min(end, start + BLOCK))
         with self._lock:
-            if fetch := self._bringing(blob, first):
+            if fetch := self._bringing(obj, first):
                 self._wait(fetch, first)
                 return fetch.data[start - fetch.start : end - fetch.start]
-            gap = next(self._gaps(blob, first, last), None)
+            gap = next(self._gaps(obj, first, last), None)
             if gap is None or gap[0] != first:
                 return b""
-            fetch = self._register(blob, *gap)
+            fetch = self._register(obj, *gap)
         try:
-            fetch.data = self._download(blob, *gap)
+            fetch.data = self._download(obj, *gap)
         except Exception as error:
             fetch.error = error
             raise
@@ -76,12 +76,12 @@ class Fetcher:
                 self._finish(fetch)
         return fetch.data[start - first : end - first]
 
-    def obtain_alone(self, blob: Blob, start: int, end: int) -> bytes:
+    def obtain_alone(self, obj: DataObject, start: int, end: int) -> bytes:
         """Fetch up to a block from `start` on, whatever the shelves claim to hold."""
-        first, last = blob.pages(start, min(end, start + BLOCK))
-        return self._download(blob, first, last)[start - first : end - first]
+        first, last = obj.pages(start, min(end, start + BLOCK))
+        return self._download(obj, first, last)[start - first : end - first]
 
-    def fetch_ahead(self, blob: Blob, start: int, end: int) -> tuple[list[Fetch], int]:
+    def fetch_ahead(self, obj: DataObject, start: int, end: int) -> tuple[list[Fetch], int]:
         """Begin or join fetches of these pages, as far as there are workers.
 
         Returns the fetches, which the caller may `abandon`, and the offset they reach.
@@ -89,14 +89,14 @@ class Fetcher:
         fetches = []
         for first, last in split(start, end, SEGMENT):
             with self._lock:
-                for fetch in self._under_way.get(blob, ()):
+                for fetch in self._under_way.get(obj, ()):
                     if fetch.ahead and fetch.reached < last and first < fetch.end:
                         fetch.wanted_by += 1
                         fetches.append(fetch)
-                for gap in self._gaps(blob, first, last):
+                for gap in self._gaps(obj, first, last):
                     if self._closed or not self._idle_workers:
                         return fetches, gap[0]
-                    fetches.append(self._begin(blob, *gap))
+                    fetches.append(self._begin(obj, *gap))
         return fetches, end
 
     def abandon(self, fetches: Iterable[Fetch]) -> None:
@@ -110,18 +110,18 @@ class Fetcher:
             self._closed = True
         self._pool.shutdown()
 
-    def _download(self, blob: Blob, start: int, end: int) -> bytes:
-        data = b"".join(blob.download(self._store, start, end))
-        self._shelves.keep(blob, start, data)
+    def _download(self, obj: DataObject, start: int, end: int) -> bytes:
+        data = b"".join(obj.download(self._store, start, end))
+        self._shelves.keep(obj, start, data)
         with self._lock:
             self.fetched += len(data)
         return data
 
     def _run_ahead(self, fetch: Fetch) -> None:
         try:
-            with closing(fetch.blob.download(self._store, fetch.start, fetch.end)) as blocks:
+            with closing(fetch.obj.download(self._store, fetch.start, fetch.end)) as blocks:
                 for block in blocks:
-                    self._shelves.keep_ahead(fetch.blob, fetch.reached, block)
+                    self._shelves.keep_ahead(fetch.obj, fetch.reached, block)
                     with self._lock:
                         self.fetched += len(block)
                         fetch.reached += len(block)
@@ -137,8 +137,8 @@ class Fetcher:
 
     # The methods below are called with the lock held.
 
-    def _bringing(self, blob: Blob, offset: int) -> Fetch | None:
-        return next((f for f in self._under_way.get(blob, ()) if f.brings(offset)), None)
+    def _bringing(self, obj: DataObject, offset: int) -> Fetch | None:
+        return next((f for f in self._under_way.get(obj, ()) if f.brings(offset)), None)
 
     def _wait(self, fetch: Fetch, offset: int) -> None:
         fetch.wanted_by += 1
@@ -149,12 +149,12 @@ class Fetcher:
         if fetch.error and fetch.reached <= offset:
             raise fetch.error
 
-    def _gaps(self, blob: Blob, start: int, end: int) -> Iterator[tuple[int, int]]:
+    def _gaps(self, obj: DataObject, start: int, end: int) -> Iterator[tuple[int, int]]:
         """Yield the runs of pages that are neither held nor on the way."""
         covered = set()
         for segment in range(round_down(start, SEGMENT), end, SEGMENT):
-            covered |= self._shelves.loaded(blob, segment)
-        for fetch in self._under_way.get(blob, ()):
+            covered |= self._shelves.loaded(obj, segment)
+        for fetch in self._under_way.get(obj, ()):
             if fetch.reached < end and start < fetch.end:
                 covered.update(range(fetch.reached, fetch.end, PAGE))
         for page in [*sorted(at for at in covered if start <= at < end), end]:
@@ -162,13 +162,13 @@ class Fetcher:
                 yield start, page
             start = page + PAGE
 
-    def _register(self, blob: Blob, start: int, end: int) -> Fetch:
-        fetch = Fetch(blob, start, end, start, threading.Condition(self._lock))
-        self._under_way.setdefault(blob, []).append(fetch)
+    def _register(self, obj: DataObject, start: int, end: int) -> Fetch:
+        fetch = Fetch(obj, start, end, start, threading.Condition(self._lock))
+        self._under_way.setdefault(obj, []).append(fetch)
         return fetch
 
-    def _begin(self, blob: Blob, start: int, end: int) -> Fetch:
-        fetch = self._register(blob, start, end)
+    def _begin(self, obj: DataObject, start: int, end: int) -> Fetch:
+        fetch = self._register(obj, start, end)
         fetch.ahead = True
         self._idle_workers -= 1
         try:
@@ -183,6 +183,6 @@ class Fetcher:
             return
         fetch.over = True
         fetch.progress.notify_all()
-        self._under_way[fetch.blob].remove(fetch)
-        if not self._under_way[fetch.blob]:
-            del self._under_way[fetch.blob]
+        self._under_way[fetch.obj].remove(fetch)
+        if not self._under_way[fetch.obj]:
+            del self._under_way[fetch.obj]

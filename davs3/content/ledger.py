@@ -10,7 +10,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable, Iterable
 from typing import Final
 
-from davs3.content.blob import SEGMENT
+from davs3.content.dataobject import SEGMENT
 
 DISK_BLOCK: Final = 4096
 

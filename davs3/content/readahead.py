@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Final
 
-from davs3.content.blob import BLOCK, SEGMENT, Blob, round_down, round_up
+from davs3.content.dataobject import BLOCK, SEGMENT, DataObject, round_down, round_up
 from davs3.content.fetch import Fetch, Fetcher
 from davs3.content.shelves import Shelves
 
@@ -30,7 +30,7 @@ _RUNS_REMEMBERED: Final = 256
 class Run:
     """One thread has a run at a time."""
 
-    blob: Blob
+    obj: DataObject
     start: int
     goal: int = 0
     """Where read-ahead stops for the present read. Zero if it gets none."""
@@ -47,14 +47,14 @@ class ReadAhead:
         self._fetcher = fetcher
         self._shelves = shelves
         self._lock = threading.Lock()
-        self._paused: OrderedDict[tuple[Blob, int], Run] = OrderedDict()
+        self._paused: OrderedDict[tuple[DataObject, int], Run] = OrderedDict()
         self._readers = 0
 
     @contextmanager
-    def follow(self, blob: Blob, start: int, end: int) -> Iterator[Run]:
+    def follow(self, obj: DataObject, start: int, end: int) -> Iterator[Run]:
         """Span one read. If it is cut short, its read-ahead is dropped."""
         with self._lock:
-            run = self._paused.pop((blob, start), None) or Run(blob, start)
+            run = self._paused.pop((obj, start), None) or Run(obj, start)
             run.goal = _goal(run, start, end)
             sharers = 1 if run.goal else 0
             self._readers += sharers
@@ -74,22 +74,20 @@ class ReadAhead:
         if not run.goal:
             return
         run.fetches = [fetch for fetch in run.fetches if fetch.end > position]
-        share = self._shelves.room_ahead(run.blob) // self._readers
+        share = self._shelves.room_ahead(run.obj) // self._readers
         window = min(FIRST_WINDOW + GROWTH * (position - run.start), MAX_WINDOW, share)
         # Stopping at a segment's edge keeps requests large while the window slides.
         horizon = position + window
         horizon = run.goal if horizon >= run.goal else round_down(horizon, SEGMENT)
         start = max(run.planned, position)
         if start < horizon:
-            begun, run.planned = self._fetcher.fetch_ahead(
-                run.blob, *run.blob.pages(start, horizon)
-            )
+            begun, run.planned = self._fetcher.fetch_ahead(run.obj, *run.obj.pages(start, horizon))
             run.fetches += begun
 
     def _pause(self, run: Run, position: int) -> None:
-        if position < run.blob.size:
+        if position < run.obj.size:
             with self._lock:
-                self._paused[run.blob, position] = run
+                self._paused[run.obj, position] = run
                 if len(self._paused) > _RUNS_REMEMBERED:
                     self._paused.popitem(last=False)
 
@@ -99,4 +97,4 @@ def _goal(run: Run, start: int, end: int) -> int:
     if not earned:
         return end if end - start > BLOCK else 0
     guess = min(max(2 << earned.bit_length(), _LEAST_GUESS), MAX_WINDOW)
-    return min(round_up(end + guess, min(guess, SEGMENT)), run.blob.size)
+    return min(round_up(end + guess, min(guess, SEGMENT)), run.obj.size)

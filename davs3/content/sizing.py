@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import repeat
 from typing import Final
 
-from davs3.content.blob import BLOCK, round_up
+from davs3.content.dataobject import BLOCK, round_up
 from davs3.errors import NoSpace
 from davs3.store.base import MAX_PART_SIZE, MAX_PARTS
 

@@ -125,7 +125,9 @@ def read_directory(store: Store, object_id: str) -> Stored:
     if not uncovered:
         entries = {name_key(e.name): e for e in listing.entries if isinstance(e, Entry)}
     else:
-        described = in_parallel(lambda dirent: _describe(store, object_id, dirent), uncovered, 32)
+        described = in_parallel(
+            lambda dirent: _describe_member(store, object_id, dirent), uncovered, 32
+        )
         covered = [each for each in listing.entries if isinstance(each, Entry)]
         entries = _by_distinct_names([*covered, *described])
     return Stored(listing.position, entries, listing.own, info)
@@ -143,7 +145,7 @@ def describe(store: Store, dirent: Dirent) -> Entry:
     return objlayout.entry_from_object(dirent, info, is_folder=is_folder)
 
 
-def _describe(store: Store, parent: str, dirent: Dirent) -> Entry:
+def _describe_member(store: Store, parent: str, dirent: Dirent) -> Entry:
     try:
         return describe(store, dirent)
     except NoSuchKey:

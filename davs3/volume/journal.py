@@ -20,7 +20,7 @@ from davs3.volume import records
 from davs3.volume.clock import Clock
 from davs3.volume.lease import TERM, Lease
 from davs3.volume.records import Changes, Checkpoint, Record, record_key
-from davs3.volume.sharing import SharedCall
+from davs3.volume.sharedcall import SharedCall
 from davs3.volume.state import State
 
 RECENT: Final = 60.0

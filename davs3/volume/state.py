@@ -126,12 +126,12 @@ class State:
         return directory if directory and directory.is_loaded else None
 
     def _remember(self, directory: Directory) -> None:
-        weight = len(directory.entries) + directory.bulk // _ENTRY_BYTES + _DIRECTORY_OVERHEAD
+        cost = len(directory.entries) + directory.bulk // _ENTRY_BYTES + _DIRECTORY_OVERHEAD
         # One huge directory must fit beside the folders above it, or each would evict the other.
-        weight = min(weight, CACHED_ENTRIES * 2 // 3)
+        cost = min(cost, CACHED_ENTRIES * 2 // 3)
         _, counted = self._recent.pop(directory.object_id, (None, 0))
-        self._recent[directory.object_id] = directory, weight
-        self._cached_entries += weight - counted
+        self._recent[directory.object_id] = directory, cost
+        self._cached_entries += cost - counted
         while self._cached_entries > CACHED_ENTRIES:
             _, (_, evicted) = self._recent.popitem(last=False)
             self._cached_entries -= evicted

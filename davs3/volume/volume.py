@@ -129,7 +129,7 @@ class Volume:
     ) -> Written:
         """Create or replace a file. What it held before goes to the trash."""
         names, trash = to_path(path), self._engine.trash
-        _require_type(content_type)
+        _require_content_type(content_type)
         staged = self._writer.stage(names, content, length, guard, create=True)
         return self._writer.commit(
             staged,
@@ -150,7 +150,7 @@ class Volume:
     ) -> Written:
         """Store a file that has no name. The folder lists it under its file id."""
         names, engine = to_path(folder), self._engine
-        _require_type(content_type)
+        _require_content_type(content_type)
         engine.rehearse(lambda t: objectsets.require_folder(t, names))
         staged = self._writer.stage(
             to_path((*names, new_id())), content, length, guard, create=True
@@ -361,7 +361,7 @@ class Volume:
         raise NotFound(f"{show(path)} is not in the trash")
 
 
-def _require_type(content_type: str | None) -> None:
+def _require_content_type(content_type: str | None) -> None:
     if content_type and not re.fullmatch(r"[\t -~]{1,255}", content_type):
         raise Invalid("a content type is at most 255 printable ASCII characters")
 

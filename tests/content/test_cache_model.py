@@ -9,7 +9,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule
 
-from davs3.content.blob import BLOCK, PAGE, SEGMENT
+from davs3.content.dataobject import BLOCK, PAGE, SEGMENT
 from davs3.store import ObjectInfo
 from tests.content.rig import KIB, MIB, Rig, disk_usage, noise
 

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from davs3.content import disk, ledger
-from davs3.content.blob import PAGE, SEGMENT
+from davs3.content.dataobject import PAGE, SEGMENT
 from tests.content.rig import KIB, MIB, disk_usage, no_space
 
 

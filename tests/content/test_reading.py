@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from davs3.content.blob import BLOCK, PAGE, SEGMENT
+from davs3.content.dataobject import BLOCK, PAGE, SEGMENT
 from davs3.content.fetch import WORKERS
 from davs3.content.readahead import FIRST_WINDOW
 from davs3.errors import Damaged, Unavailable

@@ -38,7 +38,7 @@ def split(start: int, end: int, unit: int) -> Iterator[tuple[int, int]]:
 
 
 @dataclass(frozen=True, slots=True)
-class Blob:
+class DataObject:
     """An object that the store should hold. If it does not, the methods raise `Damaged`."""
 
     key: str

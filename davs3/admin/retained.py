@@ -1,4 +1,4 @@
-"""The journal records that are still kept, including those behind the checkpoint."""
+"""The journal records that are not yet trimmed, including those behind the checkpoint."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,16 +13,16 @@ from davs3.volume.records import JOURNAL, Record
 _AT_ONCE: Final = 64
 
 
-def kept_positions(store: Store) -> list[int]:
+def positions(store: Store) -> list[int]:
     numbers = (info.key.removeprefix(JOURNAL) for info in store.scan(JOURNAL))
     return [int(each) for each in numbers if each.isdecimal()]
 
 
-def readable_records(store: Store, positions: list[int]) -> Iterator[Record]:
+def readable_records(store: Store, wanted: list[int]) -> Iterator[Record]:
     def read(position: int) -> Record | None:
         with suppress(Damaged):
             return read_record(store, position)
         return None
 
-    for start in range(0, len(positions), _AT_ONCE):
-        yield from filter(None, in_parallel(read, positions[start : start + _AT_ONCE]))
+    for start in range(0, len(wanted), _AT_ONCE):
+        yield from filter(None, in_parallel(read, wanted[start : start + _AT_ONCE]))

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Final, NamedTuple
-from weakref import WeakKeyDictionary
 
 from davs3.errors import Damaged
 from davs3.objlayout import SELF, Entry
@@ -103,22 +102,24 @@ class Delta:
                     waiting.append(entry.object_id)
 
 
-_mutex = threading.Lock()
-_kept: WeakKeyDictionary[History, dict[Span, Delta]] = WeakKeyDictionary()
+class Deltas:
+    """Keeps a delta from one page of the feed to the next, so that it is drawn up once."""
 
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._mutex = threading.Lock()
+        self._kept: dict[Span, Delta] = {}
 
-def take(history: History, span: Span) -> Delta:
-    """The delta that an earlier page left, or a new one."""
-    with _mutex:
-        delta = _kept.get(history, {}).pop(span, None)
-    return delta or Delta(history, span)
+    def take(self, span: Span) -> Delta:
+        """The delta that an earlier page left, or a new one."""
+        with self._mutex:
+            delta = self._kept.pop(span, None)
+        return delta or Delta(self._history, span)
 
-
-def keep(history: History, span: Span, delta: Delta) -> None:
-    """Leave a delta for the next page, in place of the oldest if there is no room."""
-    with _mutex:
-        kept = _kept.setdefault(history, {})
-        kept[span] = delta
-        excess = sum(each.weight for each in kept.values()) - MAX_BYTES
-        while excess > 0:
-            excess -= kept.pop(next(iter(kept))).weight
+    def keep(self, span: Span, delta: Delta) -> None:
+        """Leave a delta for the next page, in place of the oldest if there is no room."""
+        with self._mutex:
+            self._kept[span] = delta
+            excess = sum(each.weight for each in self._kept.values()) - MAX_BYTES
+            while excess > 0:
+                excess -= self._kept.pop(next(iter(self._kept))).weight

@@ -17,6 +17,7 @@ from davs3.volume.checkpoint import Checkpointer
 from davs3.volume.clock import Clock
 from davs3.volume.committer import Committer, Operation
 from davs3.volume.data import Data, Read
+from davs3.volume.delta import Deltas
 from davs3.volume.history import History
 from davs3.volume.journal import Journal
 from davs3.volume.pacer import Pacer
@@ -70,18 +71,16 @@ class Engine:
         self.journal.replay()
         self.reader = Reader(store, self.journal, clock, blank=not identity.has_root)
         # Without a volume id, cached pages could be taken for those of another bucket.
-        self.cache = PageCache(
-            store, cache_dir if self.volume_id else None, cache_size, self.volume_id
-        )
+        cache_dir = cache_dir if self.volume_id else None
+        self.cache = PageCache(store, cache_dir, cache_size, self.volume_id)
         self.data = Data(store, self.journal.state, self.cache, self.volume_id, clock)
         self.trash = Trash(retention)
         self.catalog = Catalog(self.reader)
         self.history = History(store, self.journal)
+        self.deltas = Deltas(self.history)
         # A copy of a bucket has the same volume id, and goes its own way.
         label = hashlib.sha256(ascii((self.volume_id, store.location)).encode()).hexdigest()[:16]
-        self.index = Index(
-            self.reader, self.history, self.refresh, cache_dir if self.volume_id else None, label
-        )
+        self.index = Index(self.reader, self.history, self.refresh, cache_dir, label)
         self.checkpointer = Checkpointer(store, self.journal, self.volume_id, clock)
         self.trimmer = Trimmer(store, clock)
         self.reaper = Reaper(

@@ -16,7 +16,7 @@ from typing import Final, NamedTuple
 from davs3.errors import Damaged
 from davs3.objlayout import Entry
 from davs3.parallel import in_parallel
-from davs3.volume import delta, synctokens
+from davs3.volume import synctokens
 from davs3.volume.delta import Delta, Span
 from davs3.volume.engine import Engine
 from davs3.volume.history import Forgotten, History
@@ -76,7 +76,7 @@ def page(
     since = (place.since or place.until).position
     span = Span(folder.object_id, bounds.object_id, since, place.until.position, deep)
     try:
-        changed = delta.take(engine.history, span)
+        changed = engine.deltas.take(span)
     except Forgotten as error:
         raise BadToken(str(error)) from error
     changes: dict[Path, Change] = {}
@@ -84,7 +84,7 @@ def page(
         is_late = changes and engine.clock.elapsed() > deadline
         if len(changes) == limit or change.path in changes or is_late:
             if place.since:
-                delta.keep(engine.history, span, changed)
+                engine.deltas.keep(span, changed)
             return Page([*changes.values()], synctokens.encode(engine, folder, place), False)
         changes[change.path] = change
         place = place._replace(phase=phase, after=_past(change))

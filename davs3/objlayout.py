@@ -31,7 +31,7 @@ MAX_DIRECTORY_BYTES: Final = 256 << 20
 FILE_MODE: Final = 0o644
 FOLDER_MODE: Final = 0o755
 
-_MALFORMED: Final = (
+MALFORMED: Final = (
     ValueError,
     LookupError,
     TypeError,
@@ -40,6 +40,8 @@ _MALFORMED: Final = (
     RecursionError,
     zlib.error,
 )
+"""What decoding raises when stored bytes are not of the form expected."""
+
 _ATTRIBUTE_TYPES: Final[dict[str, type]] = {
     **dict.fromkeys(("s", "m", "p", "c", "w", "pm", "mode"), int),
     **dict.fromkeys(("i", "v", "type", "sha1"), str),
@@ -190,7 +192,7 @@ def decode_directory(object_id: str, body: bytes) -> Listing:
                 entries.append(decode_attributes(name, raw_id.decode(), known))
         own = decode_attributes(SELF, object_id, record["self"]) if "self" in record else None
         return Listing(int(record["position"]), entries, own)
-    except _MALFORMED as error:
+    except MALFORMED as error:
         raise Damaged(f"directory object {object_id} is damaged: {error}") from error
 
 

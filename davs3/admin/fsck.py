@@ -8,21 +8,18 @@ undone. So a fault in an object counts if a later census still has the object in
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Final
 
 from davs3.admin import foundation
 from davs3.admin.census import Census, Node, Survey
 from davs3.admin.contents import Contents
 from davs3.admin.problems import Kind, Problem
-from davs3.admin.progress import Progress
+from davs3.admin.progress import SILENT, Progress
 from davs3.errors import Damaged
 from davs3.objlayout import is_own_id
 from davs3.parallel import in_parallel
 from davs3.store import NoSuchKey, Store
 from davs3.volume.clock import Clock
 from davs3.volume.engine import Engine
-
-SILENT: Final = Progress()
 
 
 @dataclass(slots=True)

@@ -14,9 +14,9 @@ from typing import Final
 
 from davs3.admin import foundation
 from davs3.admin.census import Survey, objects_of
-from davs3.admin.fsck import SILENT, examine
+from davs3.admin.fsck import examine
 from davs3.admin.problems import Problem
-from davs3.admin.progress import Progress
+from davs3.admin.progress import SILENT, Progress
 from davs3.errors import Damaged, Unavailable
 from davs3.objlayout import is_own_id
 from davs3.parallel import in_parallel

@@ -68,10 +68,7 @@ def copy_file(engine: Engine, entry: Entry) -> Entry:
     renamed = {each: new_id() if entry.extents else copy.object_id for each in objects}
     for source, size in objects.items():
         engine.data.copy(source, renamed[source], size, copy)
-    if entry.extents:
-        moved = (each._replace(object_id=renamed[each.object_id]) for each in entry.extents)
-        return replace(copy, extents=tuple(moved))
-    return copy
+    return extents.with_objects(copy, renamed)
 
 
 def _copy_tree(engine: Engine, entry: Entry, above: set[str]) -> Entry | None:

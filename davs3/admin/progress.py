@@ -1,5 +1,7 @@
 """How a long job says where it is."""
 
+from typing import Final
+
 
 class Progress:
     """Tells nobody. Its methods may be called from any thread."""
@@ -9,3 +11,6 @@ class Progress:
 
     def advance(self, steps: int = 1) -> None:
         """Count steps of the present stage as done."""
+
+
+SILENT: Final = Progress()

@@ -17,7 +17,7 @@ from davs3.admin import foundation, fsck, orphans, rescue, retained, salvage
 from davs3.admin.census import Census, Node, Survey
 from davs3.admin.contents import Contents, sound_extents
 from davs3.admin.problems import REPAIRING, Kind
-from davs3.admin.progress import Progress
+from davs3.admin.progress import SILENT, Progress
 from davs3.content import extents
 from davs3.errors import Damaged, Refused
 from davs3.objlayout import Entry, encode_attributes, new_id
@@ -44,7 +44,7 @@ class Outcome:
 
 
 def repair(
-    store: Store, clock: Clock, *, deep: bool = False, progress: Progress = fsck.SILENT
+    store: Store, clock: Clock, *, deep: bool = False, progress: Progress = SILENT
 ) -> Outcome:
     """Mend what can be mended. A sound volume is not written to. May close the store."""
     before = fsck.check_store(store, clock, deep=deep, progress=progress)
@@ -199,12 +199,13 @@ class _Repair:
         objects = extents.objects_of(remains) if self._store.is_encrypted else {}
         tried = {key: rescue.copy_if_torn(self._engine, key, size) for key, size in objects.items()}
         copies = {key: copy for key, copy in tried.items() if copy}
+        renamed = {key: copy.object_id for key, copy in copies.items()}
 
         def move(transaction: Transaction) -> Path:
             _swap(transaction, node, None)
             for copy in copies.values():
                 writing.adopt(transaction, copy)
-            return self._shelter(transaction, rescue.with_copies(remains, copies))
+            return self._shelter(transaction, extents.with_objects(remains, renamed))
 
         self._note(node, f"{cause}; what is left is at {show(self._engine.commit(move))}")
 

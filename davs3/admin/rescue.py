@@ -1,10 +1,8 @@
 """Saving the sound blocks of an encrypted object, which cannot be read past one that is not."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from davs3.errors import Damaged
-from davs3.objlayout import Entry
 from davs3.store import NoSuchKey, Store
 from davs3.store.encrypted.blocks import BLOCK
 from davs3.volume.data import reader_of
@@ -22,16 +20,6 @@ def copy_if_torn(engine: Engine, key: str, size: int) -> Staged | None:
     blocks = enumerate(_blocks(engine.store, key, size))
     patched = (block or bytes(min(BLOCK, size - number * BLOCK)) for number, block in blocks)
     return engine.data.stage(reader_of(patched), size, None)
-
-
-def with_copies(entry: Entry, copies: dict[str, Staged]) -> Entry:
-    def renamed(key: str) -> str:
-        return copies[key].object_id if key in copies else key
-
-    if entry.extents is None:
-        return replace(entry, object_id=renamed(entry.object_id))
-    moved = (each._replace(object_id=renamed(each.object_id)) for each in entry.extents)
-    return replace(entry, extents=tuple(moved))
 
 
 def _blocks(store: Store, key: str, size: int) -> Iterator[bytes | None]:

@@ -49,7 +49,8 @@ class Original:
         if self.body:
             self._store.put(copy, self.body)
         self._store.put(self.key, body, metadata, expect=self._etag)
-        return f"rebuilt object {self.key}" + (f"; its bytes are kept as {copy}" * bool(self.body))
+        kept = f"; its bytes are kept as {copy}" if self.body else ""
+        return f"rebuilt object {self.key}{kept}"
 
 
 def rebuild_format(store: Store) -> str | None:

@@ -1,7 +1,7 @@
 """Files as sorted, disjoint extents, with gaps that read as zeros. Pure functions."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -50,6 +50,14 @@ def with_extents(entry: Entry, extents: Iterable[Extent], size: int) -> Entry:
         return replace(entry, object_id=joined[0].object_id, size=size, extents=None)
     # An id that names no object: a reader that knows no extents must fail, not find old bytes.
     return replace(entry, object_id=new_id(), size=size, extents=joined)
+
+
+def with_objects(entry: Entry, renamed: Mapping[str, str]) -> Entry:
+    """`entry`, reading from copies of its objects. `renamed` maps their ids to those of copies."""
+    if entry.extents is None:
+        return replace(entry, object_id=renamed.get(entry.object_id, entry.object_id))
+    moved = (e._replace(object_id=renamed.get(e.object_id, e.object_id)) for e in entry.extents)
+    return replace(entry, extents=tuple(moved))
 
 
 def _join(extents: Iterable[Extent]) -> tuple[Extent, ...]:

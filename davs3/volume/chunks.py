@@ -9,12 +9,13 @@ from dataclasses import replace
 from typing import Final
 
 from davs3.errors import Exists, NotFound, OverLimit, Refused
-from davs3.objlayout import Entry, new_entry, new_id
+from davs3.objlayout import Entry, new_entry
 from davs3.volume import writing
 from davs3.volume.paths import Path
 from davs3.volume.records import UPLOADS
 from davs3.volume.transaction import Transaction
 from davs3.volume.trash import UNUSED, Trash
+from davs3.volume.tree import add_folder
 from davs3.volume.view import View
 from davs3.volume.writing import MAX_EXTENTS, Staged
 
@@ -38,10 +39,10 @@ def get(view: View, path: Path) -> Entry:
 def begin(transaction: Transaction, path: Path) -> Entry:
     if transaction.find(path, UPLOADS):
         raise Exists(f"the upload {path[-1]} has already begun")
-    owner = transaction.find(path[:1], UPLOADS) or _make_folder(transaction, path[:1])
+    owner = transaction.find(path[:1], UPLOADS) or add_folder(transaction, path[:1], UPLOADS)
     if transaction.tally(owner).entries >= MAX_OPEN:
         raise OverLimit(f"a user can have at most {MAX_OPEN:,} unfinished uploads")
-    return _make_folder(transaction, path)
+    return add_folder(transaction, path, UPLOADS)
 
 
 def check_room(transaction: Transaction, path: Path) -> Entry | None:
@@ -90,11 +91,3 @@ def expire(transaction: Transaction, trash: Trash) -> None:
         for upload in transaction.children(owner):
             if transaction.now - upload.modified > ABANDONED_AFTER:
                 remove(transaction, trash, (owner.name, upload.name))
-
-
-def _make_folder(transaction: Transaction, path: Path) -> Entry:
-    folder = new_entry(path[-1], new_id(), int(transaction.now), is_folder=True)
-    folder = replace(folder, position=transaction.position)
-    transaction.create_directory(folder.object_id)
-    transaction.put(path, folder, UPLOADS)
-    return folder

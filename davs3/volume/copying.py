@@ -88,10 +88,7 @@ class Copy:
             self._plan(
                 renamed[source], partial(self._data.copy, source, renamed[source], size, copy)
             )
-        if original.extents:
-            moved = (each._replace(object_id=renamed[each.object_id]) for each in original.extents)
-            return replace(copy, extents=tuple(moved))
-        return copy
+        return extents.with_objects(copy, renamed)
 
     def _folder(self, original: Entry, members: list[Entry]) -> Entry:
         copy = replace(self._renewed(original), size=sum(each.size for each in members))

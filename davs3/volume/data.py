@@ -100,7 +100,7 @@ class Data:
             Piece(e.object_id, e.object_size, e.object_offset, e.object_offset + e.length)
             for e in parts
         ]
-        size = sum(piece.end - piece.start for piece in pieces)
+        size = sum(piece.size for piece in pieces)
         self._uploader.assemble(object_id, pieces, self.metadata(entry, size))
 
     def metadata(self, entry: Entry, size: int | None) -> Metadata:

@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Final, NamedTuple
 
 from davs3.errors import Damaged, OverLimit
-from davs3.objlayout import Entry, decode_attributes, encode_attributes, require_type
+from davs3.objlayout import MALFORMED, Entry, decode_attributes, encode_attributes, require_type
 from davs3.store import Metadata
 from davs3.volume.paths import Path
 
@@ -20,17 +20,18 @@ JOURNAL: Final = "davs3/journal/"
 CHECKPOINT: Final = "davs3/checkpoint"
 TRASH: Final = "davs3/trash"
 UPLOADS: Final = "davs3/uploads"
-"""The object id of the trash's root."""
+"""The object ids of the two roots beside that of the files."""
 
 MAX_SEALED_BYTES: Final = 256 << 20
 
 FILE: Final = "file"
 FOLDER: Final = "folder"
+"""The kinds of entry, as `Edit.before` names them."""
 
 
 @dataclass(frozen=True, slots=True)
 class Lock:
-    """An advisory lease on a path, which binds writers until `expires`."""
+    """An advisory claim on a path, which binds writers until `expires`."""
 
     token: str
     path: Path
@@ -214,12 +215,5 @@ def _unsealed(kind: bytes, key: str, body: bytes) -> Iterator[tuple[Any, io.Byte
             raise ValueError("its checksum does not match")
         data = io.BytesIO(rest)
         yield json.loads(data.readline()), data
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except MALFORMED as error:
         raise Damaged(f"object {key} is damaged: {error}") from error

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Final, NamedTuple
 
 from davs3.errors import ConditionFailed, Exists, Invalid, NotAllowed, OverLimit
-from davs3.objlayout import Entry, new_entry, new_id, span
+from davs3.objlayout import ROOT, Entry, new_entry, new_id, span
 from davs3.volume.guard import Guard
 from davs3.volume.paths import Path, is_within, path_key, show
 from davs3.volume.transaction import Transaction
@@ -61,10 +61,15 @@ def make_folder(transaction: Transaction, path: Path, guard: Guard) -> Entry:
     transaction.parents(path)
     guard.check_condition(transaction)
     guard.may_write(transaction, path, is_new=True)
+    return add_folder(transaction, path)
+
+
+def add_folder(transaction: Transaction, path: Path, root: str = ROOT) -> Entry:
+    """Put an empty folder at a path that the caller has checked."""
     entry = new_entry(path[-1], new_id(), int(transaction.now), is_folder=True)
     entry = replace(entry, position=transaction.position)
     transaction.create_directory(entry.object_id)
-    transaction.put(path, entry)
+    transaction.put(path, entry, root)
     return entry
 
 

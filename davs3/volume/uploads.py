@@ -79,7 +79,7 @@ class Upload:
         engine.refresh()
         folder = engine.rehearse(check)
         staged = engine.stage(content.read, length, None)
-        with engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
+        with engine.data.dropped_if_refused(staged.uploaded):
             return engine.commit(lambda t: chunks.add(t, engine.trash, path, folder, staged))
 
     def remove(self, chunk: str | None = None) -> None:

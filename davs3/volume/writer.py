@@ -41,7 +41,7 @@ class Writer:
         return self._engine.stage(content.read, length, old)
 
     def commit(self, staged: Staged, operation: Operation[Written]) -> Written:
-        with self._engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
+        with self._engine.data.dropped_if_refused(staged.uploaded):
             return self._engine.commit(operation, rehearsed=True)
 
     def reshape(self, path: Path, operation: Operation[Entry]) -> Entry:

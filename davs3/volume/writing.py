@@ -35,6 +35,11 @@ class Staged:
     began: float
     blob: Blob | None = None
 
+    @property
+    def uploaded(self) -> list[str]:
+        """The objects that it has put in the store, which a refused commit should delete."""
+        return [] if self.blob else [self.object_id]
+
 
 def check_age(transaction: Transaction, began: float) -> None:
     if transaction.now - began > UPLOAD_LIFETIME:

@@ -104,7 +104,7 @@ class Job:
                 if (twin := levels[-1].get(identity)) is not None:
                     raise Invalid(f"the target cannot hold this name beside {twin!a}")
             except Invalid as error:
-                rest = "; all that it holds was left out" * item.is_folder
+                rest = "; all that it holds was left out" if item.is_folder else ""
                 self._summary.problems.append(Problem(item.path, f"{error}{rest}"))
                 refused = item.path
             else:

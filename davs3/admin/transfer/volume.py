@@ -169,7 +169,7 @@ class VolumeSide(Side):
                 entry = attributes.carried(item.entry, entry)
             transaction.put(path, entry, quiet=True)
 
-        with engine.data.dropped_if_refused([] if staged.blob else [staged.object_id]):
+        with engine.data.dropped_if_refused(staged.uploaded):
             engine.commit(publish, rehearsed=True)
 
 

@@ -31,6 +31,8 @@ _FEW: Final = 20_000
 """With more candidates than this, reading every row is about as quick."""
 
 _OPERATORS: Final = {each: each for each in ("=", "<", ">", "<=", ">=")}
+"""Looked up, so that nothing else can get into a statement as an operator."""
+
 _WILDCARD = re.compile(r"\\(.)|[%_*?\[]", re.DOTALL)
 _AS_GLOB: Final = {"%": "*", "_": "?", "*": "[*]", "?": "[?]", "[": "[[]"}
 

@@ -161,10 +161,10 @@ class _Repair:
         # A commit gives a rebuilt folder a new ETag, so that sync clients look into it.
         for node in filter(None, map(census.owners.get, rebuilt)):
             with suppress(Refused, Damaged):
-                commit(partial(_recount, node=node))
+                commit(partial(Transaction.mark_repaired, path=node.path, root=node.root))
         for node, size in census.missized:
             with suppress(Refused):
-                commit(partial(_recount, node=node))
+                commit(partial(Transaction.mark_repaired, path=node.path, root=node.root))
                 self._actions.append(f"{node.where}: set its size to {size}")
         faulty = {node.where for node, _ in findings.faulty}
         for key, node in fsck.wrongly_shared(self._store, census):
@@ -259,8 +259,3 @@ def _require_unchanged(transaction: Transaction, node: Node) -> None:
 def _swap(transaction: Transaction, node: Node, entry: Entry | None) -> None:
     _require_unchanged(transaction, node)
     transaction.put(node.path, entry, node.root)
-
-
-def _recount(transaction: Transaction, node: Node) -> None:
-    """Removing a name that is not there brings the folder, and those above it, up to date."""
-    transaction.put((*node.path, new_id()), None, node.root, quiet=True)

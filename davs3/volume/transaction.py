@@ -110,6 +110,17 @@ class Transaction(View):
             name, quiet = folder.name, True
         self._entries[root, SELF] = entry
 
+    def mark_repaired(self, path: Path, root: str = ROOT) -> None:
+        """Record that a folder may have changed behind the journal's back.
+
+        It and the folders above it get their true sizes and new ETags. Its edit has no `before`,
+        which tells the change feed to start afresh.
+        """
+        folder = self.parents((*path, SELF), root)[-1]
+        tally = self._tallies[folder.object_id] = self.tally(folder)
+        self._repaired.add(folder.object_id)
+        self.put(path, replace(folder, size=tally.size, position=self.position), root, quiet=True)
+
     def create_directory(self, object_id: str) -> None:
         self._tallies[object_id] = Tally(None)
 
@@ -155,9 +166,6 @@ class Transaction(View):
 
     def _set(self, folder: Entry, name: str, entry: Entry | None) -> None:
         before, old = self.tally(folder), self.child(folder, name)
-        if entry is None and old is None:
-            # This is how a repair announces a directory that it changed behind the journal's back.
-            self._repaired.add(folder.object_id)
         after = Tally(
             before.follows,
             before.size + (entry.size if entry else 0) - (old.size if old else 0),

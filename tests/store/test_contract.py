@@ -218,6 +218,17 @@ def test_an_aborted_upload_changes_nothing(store):
     assert content(store, "a") == b"old"
 
 
+def test_a_block_that_fails_aborts_its_upload_and_one_that_ends_completes_it(store):
+    failed, ended = store.begin_upload("failed", {}), store.begin_upload("ended", {})
+    with suppress(KeyboardInterrupt), failed.completing():
+        failed.put_part(1, b"data")
+        raise KeyboardInterrupt
+    with ended.completing():
+        ended.put_part(1, b"data")
+    assert (store.exists("failed"), store.exists("ended")) == (False, True)
+    assert list(store.unfinished()) == []
+
+
 def test_a_completed_upload_survives_abort_and_a_second_completion(store):
     upload = store.begin_upload("a", {})
     upload.put_part(1, b"data")

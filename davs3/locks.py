@@ -11,6 +11,7 @@ from typing import Final
 from davs3 import davxml
 from davs3.resources import Target
 from davs3.volume import Lock
+from davs3.volume.paths import is_within, path_key
 
 LONGEST: Final = 3600
 """Seconds. A client that vanishes blocks the others for no longer than this."""
@@ -28,6 +29,12 @@ def granted_seconds(timeout: str | None, shortest: int = 1) -> int:
     """What a `Timeout` header gets: its first wish, between `shortest` and `LONGEST`."""
     wish = _SECONDS.fullmatch((timeout or "").split(",")[0].strip())
     return min(max(int(wish[1]), shortest), LONGEST) if wish else LONGEST
+
+
+def near(locks: Iterable[Lock], target: Target) -> list[Lock]:
+    """Those that can cover the target or anything beneath it."""
+    key = path_key(target.path)
+    return [lock for lock in locks if is_within(lock.path, key) or is_within(key, lock.path)]
 
 
 def discovery(locks: Iterable[Lock], target: Target, now: float, *, rooted: bool = True) -> str:

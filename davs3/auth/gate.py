@@ -20,7 +20,7 @@ from davs3.auth.throttle import Barred, Source, Throttle
 from davs3.auth.users import Users
 from davs3.dav import agents, wire
 from davs3.dav.body import IMPATIENTLY
-from davs3.dav.request import READ_ONLY
+from davs3.dav.request import READ_ONLY, USER_NAME
 from davs3.dav.response import Response
 from davs3.dav.statuses import plain
 from davs3.resources import Environ
@@ -45,7 +45,7 @@ class Gate:
             # A stranger's stalled body is not worth a worker.
             with environ.get(IMPATIENTLY, nullcontext)():
                 return wire.send(environ, partial(_start_refusal, start_response), outcome)
-        environ["wsgidav.auth.user_name"] = outcome.name
+        environ[USER_NAME] = outcome.name
         environ[READ_ONLY] = outcome.read_only
         return self._application(environ, start_response)
 

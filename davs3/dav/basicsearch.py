@@ -61,16 +61,14 @@ class Unsupported(Invalid):
     """An operator, a type or a property that this server does not search by."""
 
 
-class Place(NamedTuple):
-    """A `DAV:scope`."""
-
+class Scope(NamedTuple):
     href: str
     depth: int | None
 
 
 class Search(NamedTuple):
     select: Describer
-    places: list[Place]
+    scopes: list[Scope]
     query: Query
 
 
@@ -87,17 +85,17 @@ def parse(basicsearch: Element) -> Search:
         () if orderby is None else tuple(map(_order, orderby.findall("{DAV:}order"))),
         None if limit is None else _limit(limit),
     )
-    return Search(select, list(map(_place, scopes)), query)
+    return Search(select, list(map(_scope, scopes)), query)
 
 
-def _place(scope: Element) -> Place:
+def _scope(scope: Element) -> Scope:
     depth = _optional(scope, "depth")
     text = "infinity" if depth is None else _text(depth).strip().lower()
     if text not in _DEPTHS:
         raise Invalid(f"a scope's depth must be 0, 1 or infinity, not {text!r}")
     if _optional(scope, "include-versions") is not None:
         raise Unsupported("versions cannot be searched")
-    return Place(_text(_one(scope, "href")).strip(), _DEPTHS[text])
+    return Scope(_text(_one(scope, "href")).strip(), _DEPTHS[text])
 
 
 def _condition(element: Element) -> Condition:

@@ -8,10 +8,10 @@ from davs3.dav.dates import parse_http_date
 from davs3.dav.ifheader import Condition, parse_if
 from davs3.dav.request import Request
 from davs3.errors import ConditionFailed, Refused
+from davs3.locks import near
 from davs3.objlayout import Entry
 from davs3.resources import Target, quoted_etag
 from davs3.volume import Guard, View, feed
-from davs3.volume.paths import Path, is_within, path_key
 
 MOVED: Final = "it was moved while this request was under way; send it again"
 
@@ -43,7 +43,7 @@ def guard_for(request: Request, *also: Target, subject: Entry | None = None) -> 
     # Word has been seen to send its token as UNLOCK would, and old Windows without brackets.
     if token := request.header("Lock-Token"):
         tokens.add(token.strip("<> "))
-    touched = [target.path, *(each.path for each in also)]
+    touched = (target, *also)
 
     def find(view: View, about: Target | None) -> Entry | None:
         if subject and about and about.path == target.path:
@@ -97,20 +97,15 @@ def _is_sync_token(view: View, about: Target, condition: Condition) -> bool:
 
 
 def _token_holds(
-    view: View, about: Target | None, condition: Condition, touched: Sequence[Path]
+    view: View, about: Target | None, condition: Condition, touched: Sequence[Target]
 ) -> bool:
     if about is None:
         return condition.negated
     if any(lock.token == condition.token for lock in view.locks_on(about.path)):
         return not condition.negated
     # Finder lists, untagged, the tokens that it holds inside a folder that it moves.
-    return condition.negated or any(
-        lock.token == condition.token and _is_near(lock.path, touched) for lock in view.locks()
-    )
-
-
-def _is_near(locked: Path, touched: Sequence[Path]) -> bool:
-    return any(is_within(locked, key) or is_within(key, locked) for key in map(path_key, touched))
+    named = [lock for lock in view.locks() if lock.token == condition.token]
+    return condition.negated or any(near(named, each) for each in touched)
 
 
 def matches(header: str, entry: Entry | None, *, weak: bool) -> bool:

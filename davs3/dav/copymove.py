@@ -8,10 +8,8 @@ from http import HTTPStatus
 from wsgidav.dav_error import DAVError
 
 from davs3.dav.conditions import guard_for
-from davs3.dav.put import written_response
 from davs3.dav.request import Request
-from davs3.dav.response import Response
-from davs3.errors import Invalid
+from davs3.dav.response import Response, written_response
 from davs3.objlayout import Entry
 from davs3.resources import Target
 from davs3.volume.trash import Trashed
@@ -24,7 +22,7 @@ def copy(request: Request, trashed: Trashed | None = None, shown: Entry | None =
     written = source.volume.copy(
         trashed or source.path,
         destination.path,
-        overwrite=_overwrite(request),
+        overwrite=request.may_overwrite(),
         deep=request.depth("0", "infinity") == "infinity",
         modified=request.client_date(),
         guard=guard_for(request, destination, subject=shown),
@@ -40,7 +38,7 @@ def move(request: Request) -> Response:
     written = source.volume.move(
         source.path,
         destination.path,
-        overwrite=_overwrite(request),
+        overwrite=request.may_overwrite(),
         modified=request.client_date(),
         guard=guard_for(request, destination),
     )
@@ -54,7 +52,7 @@ def restore(request: Request, trashed: Trashed, shown: Entry) -> Response:
     written = destination.volume.restore(
         trashed,
         destination.path,
-        overwrite=_overwrite(request),
+        overwrite=request.may_overwrite(),
         guard=guard_for(request, destination, subject=shown),
     )
     return written_response(request, written)
@@ -70,11 +68,3 @@ def _destination(request: Request) -> Target:
 def _read_body(request: Request) -> None:
     """All that it can say, as in RFC 2518, is which properties to keep. All of them are kept."""
     request.xml("{DAV:}propertybehavior")
-
-
-def _overwrite(request: Request) -> bool:
-    stated = request.header("Overwrite")
-    overwrite = "T" if stated is None else stated.upper()
-    if overwrite not in ("T", "F"):
-        raise Invalid(f"Overwrite must be T or F, not {overwrite!r}")
-    return overwrite == "T"

@@ -7,13 +7,14 @@ from xml.etree.ElementTree import Element
 
 from davs3 import davxml
 from davs3.dav import agents, win32
-from davs3.dav.properties import ALLPROP, LIVE, WINDOWS, Scope
+from davs3.dav.context import Context
+from davs3.dav.properties import ALLPROP, LIVE
 from davs3.dav.request import Request
 from davs3.dav.response import propstat
 from davs3.errors import Invalid
 from davs3.objlayout import Entry
 
-Describe = Callable[[Entry, str, Scope], str]
+Describe = Callable[[Entry, str, Context], str]
 
 MAX_NAMES: Final = 256
 MAX_NAMES_LENGTH: Final = 16 << 10
@@ -31,7 +32,7 @@ _WINDOWS_NEEDS: Final = (
     "{DAV:}creationdate",
     "{DAV:}getetag",
 )
-_WINDOWS_ALLPROP: Final = (*ALLPROP, *(name for name in LIVE if name.startswith(WINDOWS)))
+_WINDOWS_ALLPROP: Final = (*ALLPROP, *(name for name in LIVE if name.startswith(win32.NAMESPACE)))
 
 
 class Describer:
@@ -71,18 +72,18 @@ class Describer:
         usual = Describer(self._names, optional=_WINDOWS_NEEDS)
         marked = Describer(self._names, optional=(*_WINDOWS_NEEDS, win32.ATTRIBUTES))
 
-        def describe(entry: Entry, href: str, scope: Scope) -> str:
-            return (usual if win32.is_ordinary(entry) else marked).describe(entry, href, scope)
+        def describe(entry: Entry, href: str, context: Context) -> str:
+            return (usual if win32.is_ordinary(entry) else marked).describe(entry, href, context)
 
         return describe
 
-    def describe(self, entry: Entry, href: str, scope: Scope) -> str:
+    def describe(self, entry: Entry, href: str, context: Context) -> str:
         dead, names_only = entry.properties, self._names_only
         found = missing = ""
         for name, read, start, end, empty, is_required in self._plan:
             if dead and name in dead:
                 found += empty if names_only else davxml.as_element(name, dead[name])
-            elif (content := read(entry, scope) if read else None) is None:
+            elif (content := read(entry, context) if read else None) is None:
                 missing += empty if is_required else ""
             else:
                 found += f"{start}{content}{end}" if content and not names_only else empty

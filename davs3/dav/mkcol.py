@@ -1,9 +1,8 @@
 """MKCOL (RFC 4918, section 9.3)."""
 
 from davs3.dav.conditions import guard_for
-from davs3.dav.put import written_response
 from davs3.dav.request import Request
-from davs3.dav.response import Response
+from davs3.dav.response import Response, written_response
 from davs3.volume import Written
 
 

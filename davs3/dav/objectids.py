@@ -3,9 +3,10 @@
 import hashlib
 import uuid
 from functools import cache
+from http import HTTPStatus
 from typing import Final
 
-from wsgidav.dav_error import HTTP_CONFLICT, DAVError
+from wsgidav.dav_error import DAVError
 
 from davs3.errors import Davs3Error
 from davs3.objlayout import Entry, is_own_id
@@ -68,7 +69,7 @@ def _find(site: Site, who: Identity, name: str, root_href: str) -> tuple[Mount, 
     if failure and not (matches and is_own_id(matches[0][1].file_id)):
         raise failure
     if len(matches) > 1:
-        raise DAVError(HTTP_CONFLICT, f"several volumes have the id {name}; go by the path")
+        raise DAVError(HTTPStatus.CONFLICT, f"several volumes have the id {name}; go by the path")
     return matches[0] if matches else None
 
 

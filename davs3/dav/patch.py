@@ -8,10 +8,9 @@ from wsgidav.dav_error import DAVError
 
 from davs3.dav.checksums import VerifiedBody
 from davs3.dav.conditions import guard_for
-from davs3.dav.put import written_response
 from davs3.dav.ranges import parse_update_range
 from davs3.dav.request import Request
-from davs3.dav.response import Response, validators
+from davs3.dav.response import Response, validators, written_response
 from davs3.errors import Invalid
 
 PARTIAL_UPDATE: Final = "application/x-sabredav-partialupdate"

@@ -5,9 +5,8 @@ from http import HTTPStatus
 from davs3.dav import objectids, urls
 from davs3.dav.checksums import VerifiedBody
 from davs3.dav.conditions import guard_for
-from davs3.dav.put import stated_type, written_response
 from davs3.dav.request import Request
-from davs3.dav.response import Response
+from davs3.dav.response import Response, written_response
 from davs3.dav.statuses import error_response
 from davs3.errors import Invalid, NotAllowed, NotFolder
 
@@ -23,7 +22,7 @@ def post(request: Request) -> Response:
             target.path,
             VerifiedBody(request),
             length=request.body.length,
-            content_type=stated_type(request),
+            content_type=request.stated_type(),
             modified=request.client_date(),
             guard=guard_for(request),
         )

@@ -1,19 +1,19 @@
 """Live properties: one table of how each is read and, where it can be, set."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Final, NamedTuple
+from typing import Final
 
 from davs3 import davxml, locks
 from davs3.dav import agents, objectids, win32
+from davs3.dav.context import Context
 from davs3.dav.dates import http_date, iso_date, parse_any_date
 from davs3.mediatypes import content_type
 from davs3.objlayout import FILE_MODE, Entry
-from davs3.resources import Target, quote_name, quoted_etag
-from davs3.volume import Attributes, Lock, feed
+from davs3.resources import quote_name, quoted_etag
+from davs3.volume import Attributes, feed
 from davs3.volume.view import covering
 
-WINDOWS: Final = win32.NAMESPACE
 OWNCLOUD: Final = "{http://owncloud.org/ns}"
 
 _SYNC_REPORT: Final = (
@@ -24,100 +24,82 @@ _BASIC_SEARCH: Final = (
 )
 
 
-class Scope(NamedTuple):
-    """What the entries of one folder share."""
-
-    folder: Target | None
-    """None when the entry is `target` itself, the one that the request names."""
-    target: Target
-    locks: Sequence[Lock]
-    now: float
-    agent: str
-    root_href: str | None = None
-    """That of the site, or None for entries that are not in the tree, and so have no ids."""
-
-
 @dataclass(frozen=True, slots=True)
 class Live:
-    read: Callable[[Entry, Scope], str | None]
+    read: Callable[[Entry, Context], str | None]
     """The content as XML, or None if this entry lacks the property."""
     write: Callable[[Attributes, str], Attributes | None] | None = None
     """Adds a new value to the changes, or returns None if it is no such value."""
 
 
-def _target_of(entry: Entry, scope: Scope) -> Target:
-    return scope.folder.child(entry.name) if scope.folder else scope.target
-
-
-def _lockdiscovery(entry: Entry, scope: Scope) -> str:
-    if not scope.locks:
+def _lockdiscovery(entry: Entry, context: Context) -> str:
+    if not context.locks:
         return ""
-    target = _target_of(entry, scope)
-    return locks.discovery(covering(scope.locks, target.path), target, scope.now)
+    target = context.target_of(entry)
+    return locks.discovery(covering(context.locks, target.path), target, context.now)
 
 
-def _display_name(entry: Entry, scope: Scope) -> str:
-    is_top = scope.folder is None and scope.target.is_top
-    return davxml.escape(scope.target.name if is_top else entry.name)
+def _display_name(entry: Entry, context: Context) -> str:
+    return davxml.escape(context.target.name if context.is_top else entry.name)
 
 
-def _checksums(entry: Entry, _: Scope) -> str | None:
+def _checksums(entry: Entry, _: Context) -> str | None:
     return f"<x:checksum>SHA1:{entry.sha1}</x:checksum>" if entry.sha1 else None
 
 
-def _executable(entry: Entry, _: Scope) -> str | None:
+def _executable(entry: Entry, _: Context) -> str | None:
     return None if entry.is_folder else "T" if entry.mode & 0o100 else "F"
 
 
-def _permissions(entry: Entry, scope: Scope) -> str:
+def _permissions(entry: Entry, context: Context) -> str:
     """Nextcloud's letters: get, delete, rename, move; write a file; add files and folders."""
-    if not scope.target.mount.writable:
+    if not context.target.mount.writable:
         return "G"
-    removal = "" if scope.folder is None and scope.target.is_top else "DNV"
+    removal = "" if context.is_top else "DNV"
     return f"G{removal}{'CK' if entry.is_folder else 'W'}"
 
 
-def _has_quota(entry: Entry, scope: Scope) -> bool:
+def _has_quota(entry: Entry, context: Context) -> bool:
     # Since macOS 15.4, an answer stalls Finder's mount for 90 seconds.
-    return entry.is_folder and not scope.agent.startswith(agents.FINDER)
+    return entry.is_folder and not context.agent.startswith(agents.FINDER)
 
 
-def _quota_used(entry: Entry, scope: Scope) -> str | None:
-    return str(entry.size) if _has_quota(entry, scope) else None
+def _quota_used(entry: Entry, context: Context) -> str | None:
+    return str(entry.size) if _has_quota(entry, context) else None
 
 
-def _quota_available(entry: Entry, scope: Scope) -> str | None:
-    return str(scope.target.engine.free_space()) if _has_quota(entry, scope) else None
+def _quota_available(entry: Entry, context: Context) -> str | None:
+    return str(context.target.engine.free_space()) if _has_quota(entry, context) else None
 
 
-def _resource_id(entry: Entry, scope: Scope) -> str | None:
-    is_real = scope.root_href is not None
-    return _href(objectids.resource_id(scope.target.engine, entry)) if is_real else None
-
-
-def _permanent_url(entry: Entry, scope: Scope) -> str | None:
-    root_href = scope.root_href
-    return (
-        None if root_href is None else _href(objectids.href(root_href, scope.target.engine, entry))
-    )
-
-
-def _add_member(entry: Entry, scope: Scope) -> str | None:
-    if not (_is_real_folder(entry, scope) and scope.target.mount.writable):
+def _resource_id(entry: Entry, context: Context) -> str | None:
+    if context.root_href is None:
         return None
-    return _href(f"{_target_of(entry, scope).href}/")
+    return _href(objectids.resource_id(context.target.engine, entry))
 
 
-def _sync_token(entry: Entry, scope: Scope) -> str | None:
-    return feed.token_now(scope.target.engine, entry) if _is_real_folder(entry, scope) else None
+def _permanent_url(entry: Entry, context: Context) -> str | None:
+    if context.root_href is None:
+        return None
+    return _href(objectids.href(context.root_href, context.target.engine, entry))
 
 
-def _reports(entry: Entry, scope: Scope) -> str:
-    return _SYNC_REPORT if _is_real_folder(entry, scope) else ""
+def _add_member(entry: Entry, context: Context) -> str | None:
+    if not (_is_real_folder(entry, context) and context.target.mount.writable):
+        return None
+    return _href(f"{context.target_of(entry).href}/")
 
 
-def _is_real_folder(entry: Entry, scope: Scope) -> bool:
-    return entry.is_folder and scope.root_href is not None
+def _sync_token(entry: Entry, context: Context) -> str | None:
+    return feed.token_now(context.target.engine, entry) if _is_real_folder(entry, context) else None
+
+
+def _reports(entry: Entry, context: Context) -> str:
+    return _SYNC_REPORT if _is_real_folder(entry, context) else ""
+
+
+def _is_real_folder(entry: Entry, context: Context) -> bool:
+    return entry.is_folder and context.root_href is not None
 
 
 def _href(url: str) -> str:
@@ -143,7 +125,7 @@ def _drop(changes: Attributes, text: str) -> Attributes:
     return changes
 
 
-LIVE: Final[dict[str, Live]] = {
+_RFC_4918: Final[dict[str, Live]] = {
     "{DAV:}resourcetype": Live(lambda e, _: "<D:collection/>" if e.is_folder else ""),
     "{DAV:}getcontentlength": Live(lambda e, _: None if e.is_folder else str(e.size)),
     "{DAV:}getcontenttype": Live(
@@ -156,6 +138,10 @@ LIVE: Final[dict[str, Live]] = {
     "{DAV:}lockdiscovery": Live(_lockdiscovery),
     # On a read-only share too: LibreOffice learns from the refused LOCK not to offer saving.
     "{DAV:}supportedlock": Live(lambda e, _: locks.SUPPORTED),
+}
+
+LIVE: Final[dict[str, Live]] = {
+    **_RFC_4918,
     # RFC 4331
     "{DAV:}quota-used-bytes": Live(_quota_used),
     "{DAV:}quota-available-bytes": Live(_quota_available),
@@ -175,8 +161,10 @@ LIVE: Final[dict[str, Live]] = {
     # Newer Cyberduck uses these. As dead properties, they would give the date to Cyberduck alone.
     "{SAR:}lastmodified": Live(lambda e, _: None, _set_modified),
     "{SAR:}lastmodified_server": Live(lambda e, _: None, _drop),
-    f"{WINDOWS}Win32LastModifiedTime": Live(lambda e, _: http_date(e.modified), _set_modified),
-    f"{WINDOWS}Win32CreationTime": Live(lambda e, _: http_date(e.created), _set_created),
+    f"{win32.NAMESPACE}Win32LastModifiedTime": Live(
+        lambda e, _: http_date(e.modified), _set_modified
+    ),
+    f"{win32.NAMESPACE}Win32CreationTime": Live(lambda e, _: http_date(e.created), _set_created),
     win32.ATTRIBUTES: Live(lambda e, _: f"{win32.attributes(e):08X}"),
     # rclone sends this along with the date, and refusing it would fail both. Ours stays.
     f"{OWNCLOUD}checksums": Live(_checksums, _drop),
@@ -187,5 +175,4 @@ LIVE: Final[dict[str, Live]] = {
 OVERRIDABLE: Final = {"{DAV:}displayname", win32.ATTRIBUTES}
 """Live until a client sets them, and dead properties from then on."""
 
-ALLPROP: Final = tuple(LIVE)[:9]
-"""Those that RFC 4918 defines."""
+ALLPROP: Final = tuple(_RFC_4918)

@@ -6,8 +6,9 @@ from http import HTTPStatus
 from xml.etree.ElementTree import Element
 
 from davs3 import davxml
+from davs3.dav import win32
 from davs3.dav.conditions import guard_for
-from davs3.dav.properties import LIVE, OVERRIDABLE, WINDOWS
+from davs3.dav.properties import LIVE, OVERRIDABLE
 from davs3.dav.request import Request
 from davs3.dav.response import Response, propstat, xml_response
 from davs3.errors import Invalid, OverLimit
@@ -24,7 +25,7 @@ def proppatch(request: Request) -> Response:
     instructions = [] if update is None else list(_instructions(update))
     if not instructions:
         raise Invalid("the body must be a propertyupdate that sets or removes a property")
-    if all(name.startswith(WINDOWS) for name, _, _ in instructions):
+    if all(name.startswith(win32.NAMESPACE) for name, _, _ in instructions):
         guard = _with_own_locks(guard, target)
     changes = Attributes()
     dead: dict[str, str | None] = {}

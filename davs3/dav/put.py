@@ -1,8 +1,6 @@
 """PUT: of a whole file, or of the part that `Content-Range` names."""
 
-import re
 from http import HTTPStatus
-from typing import Final
 
 from wsgidav.dav_error import DAVError
 
@@ -11,14 +9,8 @@ from davs3.dav.checksums import VerifiedBody
 from davs3.dav.conditions import guard_for
 from davs3.dav.ranges import parse_content_range
 from davs3.dav.request import Request
-from davs3.dav.response import Response, validators
+from davs3.dav.response import Response, written_response
 from davs3.errors import Invalid, IsFolder
-from davs3.resources import quote_name
-from davs3.volume import Written
-
-# What clients send when they do not know. The name's extension is a better guess.
-_MEANINGLESS: Final = {"application/octet-stream", "application/x-www-form-urlencoded"}
-_MEDIA_TYPE = re.compile(r"[\w.+-]{1,80}/[\w.+-]{1,80}( *;[ -~]{0,80})?", re.ASCII)
 
 
 def put(request: Request) -> Response:
@@ -34,7 +26,7 @@ def put(request: Request) -> Response:
             target.path,
             body,
             length=length,
-            content_type=stated_type(request),
+            content_type=request.stated_type(),
             modified=modified,
             guard=guard,
         )
@@ -46,17 +38,3 @@ def put(request: Request) -> Response:
         target.path, offset, body, length=wanted, create=True, modified=modified, guard=guard
     )
     return written_response(request, written)
-
-
-def written_response(request: Request, written: Written) -> Response:
-    headers = validators(written.entry) | {"OC-FileId": quote_name(written.entry.file_id)}
-    if request.header("X-OC-Mtime"):
-        headers["X-OC-Mtime"] = "accepted"
-    return Response(HTTPStatus.CREATED if written.created else HTTPStatus.NO_CONTENT, headers)
-
-
-def stated_type(request: Request) -> str | None:
-    stated: str = request.environ.get("CONTENT_TYPE", "")
-    if request.media_type in _MEANINGLESS or not _MEDIA_TYPE.fullmatch(stated):
-        return None
-    return stated

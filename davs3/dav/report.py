@@ -7,33 +7,22 @@ from typing import Final
 from xml.etree.ElementTree import Element
 
 from davs3 import davxml
-from davs3.dav import propfind
-from davs3.dav.conditions import guard_for
+from davs3.dav import get, multistatus
+from davs3.dav.context import Context
 from davs3.dav.describe import Describer, describer_of
-from davs3.dav.properties import Scope
 from davs3.dav.request import Request
-from davs3.dav.response import Response, status_line
+from davs3.dav.response import Response
 from davs3.dav.statuses import precondition
 from davs3.errors import Invalid
-from davs3.objlayout import Entry
-from davs3.resources import quote_name
-from davs3.volume import Lock, View, feed
+from davs3.volume import feed
 from davs3.volume.synctokens import BadToken
 
 _SYNC_COLLECTION: Final = "{DAV:}sync-collection"
-_GONE: Final = f"<D:status>HTTP/1.1 {status_line(HTTPStatus.NOT_FOUND)}</D:status>"
 
 
 def report(request: Request) -> Response:
-    target, guard = request.target, guard_for(request)
-    asked = _question(request)
-
-    def read(view: View) -> tuple[Entry, list[Lock], float]:
-        top = view.get(target.path)
-        guard.check_condition(view)
-        return top, view.locks(), view.now
-
-    top, locks, now = target.engine.look(read)
+    target, asked = request.target, _question(request)
+    top = get.find(request)
     if asked is None or not top.is_folder:
         return precondition(HTTPStatus.FORBIDDEN, "supported-report")
     if (token := _text(asked, "sync-token")) is None:
@@ -45,8 +34,8 @@ def report(request: Request) -> Response:
         )
     except BadToken:
         return precondition(HTTPStatus.FORBIDDEN, "valid-sync-token")
-    scope = Scope(None, target, propfind.near(locks, target), now, request.agent, request.root_href)
-    return propfind.multistatus(_responses(describer, scope, page), len(page.changes))
+    responses = _responses(describer, Context.current(request, target), page)
+    return multistatus.of(responses, len(page.changes))
 
 
 def _question(request: Request) -> Element | None:
@@ -88,13 +77,13 @@ def _limit(asked: Element) -> int:
     return int(digits[1][:18])
 
 
-def _responses(describer: Describer, scope: Scope, page: feed.Page) -> Iterator[str]:
+def _responses(describer: Describer, context: Context, page: feed.Page) -> Iterator[str]:
     for path, entry, is_folder in page.changes:
         if entry:
-            yield propfind.describe_beneath(describer, scope, path, entry)
+            yield multistatus.described(describer, context, path, entry)
         else:
-            href = "/".join([scope.target.href, *map(quote_name, path)]) + "/" * is_folder
-            yield f"<D:response><D:href>{href}</D:href>{_GONE}</D:response>"
+            href = multistatus.href_beneath(context.target, path) + "/" * is_folder
+            yield multistatus.not_found(href)
     if not page.is_last:
-        yield propfind.truncated(f"{scope.target.href}/")
+        yield multistatus.truncated(f"{context.target.href}/")
     yield davxml.element("{DAV:}sync-token", page.token)

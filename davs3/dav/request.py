@@ -1,5 +1,6 @@
 """A request, as the verbs see it."""
 
+import re
 from functools import cache, cached_property
 from http import HTTPStatus
 from typing import Final
@@ -20,8 +21,15 @@ from davs3.volume.paths import Path, is_within
 BASE: Final = "davs3.base"
 """In the environ, if the drive is under a sub-path: its names, with which the URL then begins."""
 
+USER_NAME: Final = "wsgidav.auth.user_name"
+"""In the environ, once a login is proven."""
+
 READ_ONLY: Final = "davs3.read_only"
 """In the environ, true for a login that may change nothing."""
+
+# What clients send when they do not know. The name's extension is a better guess.
+_MEANINGLESS_TYPES: Final = {"application/octet-stream", "application/x-www-form-urlencoded"}
+_MEDIA_TYPE = re.compile(r"[\w.+-]{1,80}/[\w.+-]{1,80}( *;[ -~]{0,80})?", re.ASCII)
 
 
 class Request:
@@ -30,7 +38,7 @@ class Request:
         self.environ = environ
         self.site = site
         self.method: str = environ.get("REQUEST_METHOD", "GET")
-        self.user: str = environ.get("wsgidav.auth.user_name") or ""
+        self.user: str = environ.get(USER_NAME) or ""
         self.who = Identity(self.user, bool(environ.get(READ_ONLY)))
         self.agent: str = environ.get("HTTP_USER_AGENT", "")
         self.is_from_windows = self.agent.startswith(agents.WINDOWS)
@@ -106,6 +114,20 @@ class Request:
     def media_type(self) -> str:
         return str(self.environ.get("CONTENT_TYPE", "")).partition(";")[0].strip().lower()
 
+    def stated_type(self) -> str | None:
+        """The `Content-Type`, if it is worth storing."""
+        stated: str = self.environ.get("CONTENT_TYPE", "")
+        if self.media_type in _MEANINGLESS_TYPES or not _MEDIA_TYPE.fullmatch(stated):
+            return None
+        return stated
+
+    def may_overwrite(self) -> bool:
+        stated = self.header("Overwrite")
+        overwrite = "T" if stated is None else stated.upper()
+        if overwrite not in ("T", "F"):
+            raise Invalid(f"Overwrite must be T or F, not {overwrite!r}")
+        return overwrite == "T"
+
     def depth(self, *allowed: str) -> str:
         depth = (self.header("Depth") or "infinity").lower()
         if depth not in allowed:
@@ -145,10 +167,27 @@ class Request:
         """What an absolute URL or path points at, or None unless it is in a share of the user's."""
         return self._locate(*self._spelling_of(url))
 
-    def destination(self) -> Target:
-        """Where COPY or MOVE leads, which the user may replace."""
+    def is_lobby(self, url: str) -> bool:
+        """Whether an absolute URL or path is that of the list of shares."""
+        return self.site.has_lobby and self._spelling_of(url)[0] == ()
+
+    def share_tops(self) -> dict[str, Target]:
+        """The top of each share that the user may read, by the share's name."""
+        tops = {}
+        for share in self.site.shares_of(self.who):
+            mount, href = share.mount(self.who), objectids.share_href(self.root_href, share.name)
+            tops[share.name] = Target(mount, mount.top, href)
+        self.located += tops.values()
+        return tops
+
+    def destination_url(self) -> str:
         if not (url := self.header("Destination")):
             raise Invalid("the Destination header is missing")
+        return url
+
+    def destination(self) -> Target:
+        """Where COPY or MOVE leads, which the user may replace."""
+        url = self.destination_url()
         names, href = self._spelling_of(url)
         if names is None:
             raise DAVError(HTTPStatus.BAD_GATEWAY, f"the destination is not on this drive: {url!r}")

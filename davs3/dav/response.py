@@ -7,8 +7,10 @@ from http import HTTPStatus
 
 from davs3 import davxml
 from davs3.dav.dates import http_date
+from davs3.dav.request import Request
 from davs3.objlayout import Entry
-from davs3.resources import Target, quoted_etag
+from davs3.resources import Target, quote_name, quoted_etag
+from davs3.volume import Written
 
 Chunks = Generator[bytes, None, None]
 Listing = Target | Sequence[tuple[Entry, str]]
@@ -41,8 +43,16 @@ def validators(entry: Entry) -> dict[str, str]:
     return {"ETag": quoted_etag(entry), "Last-Modified": http_date(entry.modified)}
 
 
+def written_response(request: Request, written: Written) -> Response:
+    headers = validators(written.entry) | {"OC-FileId": quote_name(written.entry.file_id)}
+    if request.header("X-OC-Mtime"):
+        headers["X-OC-Mtime"] = "accepted"
+    return Response(HTTPStatus.CREATED if written.created else HTTPStatus.NO_CONTENT, headers)
+
+
+def status_element(status: int) -> str:
+    return f"<D:status>HTTP/1.1 {status_line(status)}</D:status>"
+
+
 def propstat(status: int, properties: str, error: str = "") -> str:
-    return (
-        f"<D:propstat><D:prop>{properties}</D:prop>"
-        f"<D:status>HTTP/1.1 {status_line(status)}</D:status>{error}</D:propstat>"
-    )
+    return f"<D:propstat><D:prop>{properties}</D:prop>{status_element(status)}{error}</D:propstat>"

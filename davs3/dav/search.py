@@ -9,29 +9,27 @@ from typing import Final, NamedTuple
 from urllib.parse import quote, urljoin
 
 from davs3 import davxml
-from davs3.dav import basicsearch, propfind, trashnames, urls, win32
-from davs3.dav.basicsearch import Place, Search, Unsupported
-from davs3.dav.properties import Scope
+from davs3.dav import basicsearch, multistatus, trashnames, urls, win32
+from davs3.dav.basicsearch import Scope, Search, Unsupported
+from davs3.dav.context import Context
 from davs3.dav.request import Request
-from davs3.dav.response import Response, status_line
+from davs3.dav.response import Response
 from davs3.dav.statuses import error_response, plain, precondition
 from davs3.errors import Invalid, NotFound
-from davs3.resources import Target, quote_name
+from davs3.resources import Target
 from davs3.volume.paths import path_key
 from davs3.volume.search.index import Found, sort_key
-from davs3.volume.search.query import (
-    Query,
-    TooComplex,
-)
+from davs3.volume.search.query import Query, TooComplex
 
 MAX_RESULTS: Final = 10_000
 
+_SEARCH_REQUEST: Final = "{DAV:}searchrequest"
 _ASCII: Final = bytes(range(0x20, 0x7F))
 
 
 class _Match(NamedTuple):
     found: Found
-    scope: Scope
+    context: Context
 
 
 def search(request: Request) -> Response:
@@ -44,14 +42,11 @@ def search(request: Request) -> Response:
 
 
 def _answer(request: Request) -> Response:
-    body = request.body.read_all(davxml.MAX_BYTES)
-    try:
-        document = davxml.parse(body, "{DAV:}searchrequest")
-    except Invalid:
-        with suppress(Invalid):
-            davxml.parse(body, "{DAV:}query-schema-discovery")
-            return precondition(HTTPStatus.FORBIDDEN, "search-grammar-discovery-supported")
-        raise
+    document = davxml.parse(request.body.read_all(davxml.MAX_BYTES))
+    if document.tag == "{DAV:}query-schema-discovery":
+        return precondition(HTTPStatus.FORBIDDEN, "search-grammar-discovery-supported")
+    if document.tag != _SEARCH_REQUEST:
+        raise Invalid(f"the body should be {_SEARCH_REQUEST}, not {document.tag}")
     if len(document) != 1:
         raise Invalid("a searchrequest must hold one query")
     if document[0].tag != "{DAV:}basicsearch":
@@ -64,42 +59,37 @@ def _run(request: Request, asked: Search) -> Response:
     if query.limit is None or query.limit > MAX_RESULTS:
         query = replace(query, limit=MAX_RESULTS + 1)  # The extra one shows that there are more.
     matches: list[_Match] = []
-    for place in dict.fromkeys(asked.places):
+    for scope in dict.fromkeys(asked.scopes):
         try:
-            for more in _search_place(request, query, place):
+            for more in _search_scope(request, query, scope):
                 matches = _merged(query, matches, more)
         except NotFound:
-            return _invalid_scope(place)
+            cause = multistatus.not_found(davxml.escape(scope.href))
+            return precondition(HTTPStatus.CONFLICT, "search-scope-valid", cause)
 
     def describe(match: _Match) -> str:
-        path, entry, scope = match.found.names, match.found.entry, match.scope
-        shown = win32.shown(entry) if request.is_from_windows else entry
-        return propfind.describe_beneath(asked.select, scope, path[len(scope.target.path) :], shown)
+        found, context = match
+        entry = win32.shown(found.entry) if request.is_from_windows else found.entry
+        path = found.names[len(context.target.path) :]
+        return multistatus.described(asked.select, context, path, entry)
 
-    cut = [propfind.truncated(request.href or "/")] if len(matches) > MAX_RESULTS else []
-    return propfind.multistatus(chain(map(describe, matches[:MAX_RESULTS]), cut), len(matches))
+    cut = [multistatus.truncated(request.href or "/")] if len(matches) > MAX_RESULTS else []
+    return multistatus.of(chain(map(describe, matches[:MAX_RESULTS]), cut), len(matches))
 
 
-def _search_place(request: Request, query: Query, place: Place) -> Iterator[list[_Match]]:
+def _search_scope(request: Request, query: Query, scope: Scope) -> Iterator[list[_Match]]:
     """The matches in each share that it covers. What the user cannot see is `NotFound`."""
-    url = _absolute(request, place.href)
+    url = _absolute(request, scope.href)
     if not url.lower().startswith(("http://", "https://")):
         raise NotFound("only this server can be searched")
     if (target := request.locate(url)) and not trashnames.leads_to_trash(target):
-        yield _search_target(request, query, target, place.depth)
-    elif tops := _shares_listed_at(request, url):
-        for top in tops if place.depth != 0 else ():
+        yield _search_target(request, query, target, scope.depth)
+    elif request.is_lobby(url) and (tops := request.share_tops().values()):
+        for top in tops if scope.depth != 0 else ():
             with suppress(NotFound):
-                yield _search_target(request, query, top, 0 if place.depth == 1 else None)
+                yield _search_target(request, query, top, 0 if scope.depth == 1 else None)
     else:
         raise NotFound("no share of yours is here")
-
-
-def _shares_listed_at(request: Request, url: str) -> list[Target]:
-    """The user's shares if this is the lobby's URL, and otherwise none."""
-    names = [share.name for share in request.site.shares_of(request.who) if share.name]
-    located = (request.locate(f"{url}/{quote_name(name)}") for name in names)
-    return [target for target in located if target and target.is_top]
 
 
 def _search_target(
@@ -109,16 +99,15 @@ def _search_target(
     found = target.engine.index.search(query, target.path, depth, alias=alias)
     if target.pin and not target.engine.reader.look(target.pin.holds):
         raise NotFound("what has this id was moved during the search")
-    locks, now = target.engine.reader.look(lambda view: (view.locks(), view.now))
-    scope = Scope(None, target, propfind.near(locks, target), now, request.agent, request.root_href)
-    return [_Match(each, scope) for each in found]
+    context = Context.current(request, target)
+    return [_Match(each, context) for each in found]
 
 
 def _merged(query: Query, some: list[_Match], more: list[_Match]) -> list[_Match]:
     """What two scopes both hold is listed once, under the URL that the earlier gives it."""
     if not some:
         return more
-    unique = {(m.scope.target.engine, path_key(m.found.names)): m for m in [*more, *some]}
+    unique = {(m.context.target.engine, path_key(m.found.names)): m for m in [*more, *some]}
     key = sort_key(query)
     return sorted(unique.values(), key=lambda each: key(each.found))[: query.limit]
 
@@ -132,11 +121,3 @@ def _absolute(request: Request, href: str) -> str:
         )
     except ValueError:
         raise Invalid(f"a scope's href must be a URL, not {href!r}") from None
-
-
-def _invalid_scope(place: Place) -> Response:
-    cause = (
-        f"<D:response><D:href>{davxml.escape(place.href)}</D:href>"
-        f"<D:status>HTTP/1.1 {status_line(HTTPStatus.NOT_FOUND)}</D:status></D:response>"
-    )
-    return precondition(HTTPStatus.CONFLICT, "search-scope-valid", cause)

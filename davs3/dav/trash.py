@@ -9,10 +9,10 @@ from dataclasses import replace
 from http import HTTPStatus
 from typing import NamedTuple
 
-from davs3.dav import copymove, get, propfind, trashnames, win32
+from davs3.dav import copymove, get, multistatus, trashnames, win32
 from davs3.dav.conditions import guard_for
+from davs3.dav.context import Context
 from davs3.dav.describe import describer_for
-from davs3.dav.properties import Scope
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import precondition
@@ -63,8 +63,8 @@ def _propfind(request: Request, target: Target, node: _Node) -> Response:
     members = _members(target.engine.catalog, node) if depth == "1" and top.is_folder else []
     if request.is_from_windows:
         top, members = win32.shown(top), list(map(win32.shown, members))
-    scope = Scope(None, target, (), 0, request.agent)
-    return propfind.listing(describer, scope, top, [Folder((), top, members)])
+    context = Context(target, request.agent)
+    return multistatus.listing(describer, context, top, [Folder((), top, members)])
 
 
 def _resolve(target: Target) -> _Node:

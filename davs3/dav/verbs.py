@@ -79,6 +79,7 @@ def answer(request: Request) -> Response:
         if not (HTTPStatus.BAD_REQUEST <= response.status < 500 and _has_moved(request)):
             return response
         request = request.afresh()
+        # Locating it anew refuses an id that has gone, whatever has become of the body.
         if request.target and request.body.is_spent:
             break
     return plain(HTTPStatus.CONFLICT, MOVED)

@@ -4,9 +4,9 @@ import hashlib
 from dataclasses import replace
 from http import HTTPStatus
 
-from davs3.dav import objectids, propfind
+from davs3.dav import multistatus, objectids
+from davs3.dav.context import Context
 from davs3.dav.describe import describer_for
-from davs3.dav.properties import Scope
 from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import precondition
@@ -32,22 +32,19 @@ def object_sets(request: Request) -> Response:
             href = objectids.href(request.root_href, top.engine, entry).rstrip("/")
             if href not in sets or top.mount.writable:
                 pin = Pin(entry.file_id, names, top.href)
-                sets[href] = (
-                    Target(top.mount, names, href, pin),
-                    (entry if names[len(top.path) :] else share),
-                )
+                shown = share if len(names) == len(top.path) else entry
+                sets[href] = Target(top.mount, names, href, pin), shown
     return _answer(request, "objects", list(sets.values()))
 
 
 def shares(request: Request) -> Members:
-    """The top of each share that the user may read, under the share's name."""
-    listed = []
-    for share in request.site.shares_of(request.who):
-        mount = share.mount(request.who)
-        target = Target(mount, mount.top, objectids.share_href(request.root_href, share.name))
-        if entry := mount.engine.look(lambda view, top=mount.top: view.find(top)):  # type: ignore[misc]
-            listed.append((target, replace(entry, name=share.name)))
-    return listed
+    """Each share that the user may read, and whose folder is there, under the share's name."""
+    tops = request.share_tops().items()
+    return [(top, replace(entry, name=name)) for name, top in tops if (entry := _entry_at(top))]
+
+
+def _entry_at(target: Target) -> Entry | None:
+    return target.engine.look(lambda view: view.find(target.path))
 
 
 def _require_reading(request: Request, otherwise: str) -> None:
@@ -63,12 +60,10 @@ def _answer(request: Request, file_id: str, members: Members) -> Response:
         return precondition(HTTPStatus.FORBIDDEN, "propfind-finite-depth")
     itself = Target(Mount(request.site.engines[0], (), writable=False), (), request.href)
     own = _summary(file_id, members)
-    responses = [describe(own, f"{request.href}/", Scope(None, itself, (), 0, request.agent))]
+    responses = [describe(own, f"{request.href}/", Context(itself, request.agent))]
     for target, entry in members if depth == "1" else ():
-        locks, now = target.engine.reader.look(lambda view: (view.locks(), view.now))
-        scope = Scope(None, target, locks, now, request.agent, request.root_href)
-        responses.append(describe(entry, f"{target.href}/", scope))
-    return propfind.multistatus(responses, len(responses))
+        responses.append(describe(entry, f"{target.href}/", Context.current(request, target)))
+    return multistatus.of(responses, len(responses))
 
 
 def _summary(file_id: str, members: Members) -> Entry:

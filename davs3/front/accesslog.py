@@ -10,6 +10,7 @@ from logging.handlers import WatchedFileHandler
 from pathlib import Path
 from typing import Final
 
+from davs3.dav.request import USER_NAME
 from davs3.errors import SetupError
 from davs3.front.exchanges import Exchange
 
@@ -37,7 +38,7 @@ class AccessLog:
             "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
             "client": environ.get("REMOTE_ADDR"),
             # Only once it is proven: people type their password where the name belongs.
-            "user": environ.get("wsgidav.auth.user_name"),
+            "user": environ.get(USER_NAME),
             "method": environ["REQUEST_METHOD"][:_LONGEST_FIELD],
             "path": _path(environ.get("REQUEST_URI") or environ["PATH_INFO"]),
             "status": exchange.status,

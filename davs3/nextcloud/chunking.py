@@ -5,20 +5,20 @@ from dataclasses import replace
 from http import HTTPStatus
 from typing import Final
 
-from davs3.dav import verbs
+from davs3.dav import multistatus, verbs
 from davs3.dav.checksums import VerifiedBody
 from davs3.dav.conditions import guard_for
+from davs3.dav.context import Context
 from davs3.dav.describe import describer_for
-from davs3.dav.properties import Scope
-from davs3.dav.put import written_response
 from davs3.dav.request import Request
-from davs3.dav.response import Response, validators, xml_response
+from davs3.dav.response import Response, validators, written_response
 from davs3.dav.statuses import error_response, plain
 from davs3.errors import ConditionFailed, Exists, Invalid, NotAllowed, NotFound
 from davs3.nextcloud import reserved, routes
-from davs3.resources import Mount, Target, quote_name
+from davs3.resources import Mount, Target
 from davs3.volume import Guard, View
 from davs3.volume.engine import Engine
+from davs3.volume.subtree import Folder
 from davs3.volume.uploads import Upload
 
 _WHOLE: Final = ".file"
@@ -77,13 +77,11 @@ def _begin(request: Request, name: str) -> Response:
 
 
 def _list(request: Request, upload: Upload) -> Response:
-    depth, describe = request.depth("0", "1", "infinity"), describer_for(request).describe
+    depth, describer = request.depth("0", "1", "infinity"), describer_for(request)
     folder, chunks = upload.listing()
-    scope = Scope(None, Target(Mount(upload.engine, (), True), (), request.href), (), 0, "")
-    responses = [describe(folder, f"{request.href}/", scope)]
-    if depth != "0":
-        responses += [describe(c, f"{request.href}/{quote_name(c.name)}", scope) for c in chunks]
-    return xml_response(HTTPStatus.MULTI_STATUS, "multistatus", "".join(responses))
+    itself = Target(Mount(upload.engine, (), writable=True), (), request.href)
+    folders = [] if depth == "0" else [Folder((), folder, chunks)]
+    return multistatus.listing(describer, Context(itself, request.agent), folder, folders)
 
 
 def _put(request: Request, upload: Upload, name: str) -> Response:
@@ -113,25 +111,20 @@ def _finish(request: Request, upload: Upload) -> Response:
 
 def _to_destination(request: Request) -> Request:
     """The request as if it were made of the file, which is what its conditions are about."""
-    if not (url := request.header("Destination")):
-        raise Invalid("the Destination header is missing")
-    to_file = routes.on_drive(routes.redirected(request, url))
+    to_file = routes.on_drive(routes.redirected(request, request.destination_url()))
     reserved.check_name(to_file, to_file.names_by_path)
     return to_file
 
 
 def _guard(to_file: Request, target: Target) -> Guard:
     guard = guard_for(to_file, target)
-    overwrite = (to_file.header("Overwrite") or "T").upper()
-    if overwrite not in ("T", "F"):
-        raise Invalid(f"Overwrite must be T or F, not {overwrite!r}")
 
     def only_if_free(view: View) -> None:
         if view.find(target.path):
             raise ConditionFailed("the destination already exists")
         guard.check_condition(view)
 
-    return guard if overwrite == "T" else replace(guard, condition=only_if_free)
+    return guard if to_file.may_overwrite() else replace(guard, condition=only_if_free)
 
 
 def _total_length(request: Request) -> int | None:

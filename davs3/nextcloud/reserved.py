@@ -49,7 +49,7 @@ def check_name(request: Request, names: Path) -> None:
 
 def _destination(request: Request) -> Path | None:
     try:
-        return routes.redirected(request, request.header("Destination") or "").names_by_path
+        return routes.redirected(request, request.destination_url()).names_by_path
     except Invalid:
         return None  # The verb will say what is wrong with it.
 

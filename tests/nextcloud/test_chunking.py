@@ -62,6 +62,12 @@ def test_an_upload_goes_on_at_a_second_server_and_nothing_is_copied(serve, seawe
     assert third.client().get("/file").body == b"".join(chunks)
 
 
+def test_each_chunk_is_listed_under_its_own_name(alice):
+    send(alice, b"one")
+    listed = alice.propfind(UPLOAD, "{DAV:}displayname", depth=1).properties()
+    assert [each["{DAV:}displayname"].text for each in listed.values()] == ["42", "00001"]
+
+
 def test_a_client_resumes_by_listing_and_deleting_chunks(alice):
     send(alice, b"kept", b"stale")
     listed = alice.propfind(UPLOAD, "{DAV:}getcontentlength", depth=1).properties()

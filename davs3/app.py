@@ -3,7 +3,6 @@
 `wsgidav.yaml` names `provider` and `Middleware`, so those two names are a public interface.
 """
 
-import os
 import signal
 import threading
 from collections.abc import Iterable
@@ -48,7 +47,7 @@ def open_drive(settings: Settings) -> tuple[Site, Users | None]:
 def _open_site(settings: Settings, closing: ExitStack) -> Site:
     if not settings.shares:
         return Site.of(_open_engine(settings, settings.cache_size, closing))
-    own = [_volume_of(share, settings) for share in settings.shares]
+    own = [_settings_of(share, settings) for share in settings.shares]
     volumes: dict[tuple[str, str | None], Settings] = {}
     for each in own:
         if volumes.setdefault(_place(each), each) != each:
@@ -65,27 +64,23 @@ def _open_site(settings: Settings, closing: ExitStack) -> Site:
     return Site(shares)
 
 
-def _volume_of(share: ShareSettings, settings: Settings) -> Settings:
+def _settings_of(share: ShareSettings, settings: Settings) -> Settings:
     if not share.own:
         return settings
     # An S3 volume is taken to be at the server's endpoint. The key is handed down too, lest a
     # volume be left plain by oversight. Nothing else is.
     endpoint_url = None if isinstance(share.own["volume"], Path) else settings.endpoint_url
-    return replace(
-        replace(settings, endpoint_url=endpoint_url, single_server=False, quota=None), **share.own
-    )
+    inherited = replace(settings, endpoint_url=endpoint_url, single_server=False, quota=None)
+    return replace(inherited, **share.own)
 
 
 def _place(settings: Settings) -> tuple[str, str | None]:
     volume = settings.volume
-    return str(
-        volume.resolve() if isinstance(volume, Path) else volume.rstrip("/")
-    ), settings.endpoint_url
+    location = str(volume.resolve()) if isinstance(volume, Path) else volume.rstrip("/")
+    return location, settings.endpoint_url
 
 
 def _open_engine(settings: Settings, cache_size: int, closing: ExitStack) -> Engine:
-    if settings.read_only:
-        require_existing(settings)
     engine = Engine.owning(
         settings.open_store(create=not settings.read_only),
         read_only=settings.read_only,
@@ -97,12 +92,6 @@ def _open_engine(settings: Settings, cache_size: int, closing: ExitStack) -> Eng
     )
     closing.callback(engine.close)
     return engine
-
-
-def require_existing(settings: Settings) -> None:
-    """To a reader, a mistyped folder would look like a volume that has lost its files."""
-    if isinstance(settings.volume, Path) and not os.path.exists(settings.volume):
-        raise SetupError(f"found no volume at {settings.volume}; check the path, and access to it")
 
 
 class _Drive(VolumeProvider):
@@ -153,9 +142,7 @@ def provider(application: WsgiDAVApp) -> VolumeProvider:
     try:
         settings = config.from_wsgidav(application.config)
         site, users = open_drive(settings)
-        front.warn_of_exposure(
-            settings, is_encrypted=bool(application.config.get("ssl_certificate"))
-        )
+        front.warn_of_exposure(settings, has_tls=bool(application.config.get("ssl_certificate")))
         drive = _Drive(settings, site, users)
     except Davs3Error as error:
         raise SystemExit(f"davs3: {error}") from None

@@ -189,6 +189,9 @@ class Settings:
     """Only the environment can give it. A key file comes first."""
 
     def open_store(self, *, create: bool, for_repair: bool = False) -> Store:
+        # To a reader, a mistyped folder would look like a volume that has lost its files.
+        if not create and isinstance(self.volume, Path) and not os.path.exists(self.volume):
+            raise SetupError(f"found no volume at {self.volume}; check the path, and access to it")
         return volume_store(
             str(self.volume),
             self.endpoint_url,

@@ -93,9 +93,8 @@ class Target:
             path = self.mount.top
         if self.pin and not is_within(path_key(path), path_key(self.pin.path)):
             top = Target(self.mount, self.mount.top, self.pin.share_href)
-            return top.href_of(path).rstrip("/") + "/" * is_within(
-                path_key(self.path), path_key(path)
-            )
+            is_above = is_within(path_key(self.path), path_key(path))
+            return top.href_of(path).rstrip("/") + "/" * is_above
         pairs = zip(path_key(self.path), path_key(path), strict=False)
         shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         base = self.href.rsplit("/", len(self.path) - shared)[0]

@@ -40,11 +40,11 @@ class Share:
         return USER in self.folder
 
     def admits(self, who: Identity) -> bool:
-        named = _names(who, self.readers) or _names(who, self.writers)
+        named = _is_listed(who, self.readers) or _is_listed(who, self.writers)
         return named and bool(who.name or not self.is_home)
 
     def is_writable(self, who: Identity) -> bool:
-        return _names(who, self.writers) and not (who.read_only or self.engine.read_only)
+        return _is_listed(who, self.writers) and not (who.read_only or self.engine.read_only)
 
     def mount(self, who: Identity) -> Mount:
         """The share as `who`, whom it admits, has it. A home is made at its first use."""
@@ -74,7 +74,7 @@ class Site:
 
     def __init__(self, shares: Sequence[Share]) -> None:
         self.shares = tuple(shares)
-        self._shares = {name_key(share.name): share for share in shares}
+        self._by_name = {name_key(share.name): share for share in shares}
         self.engines = list(dict.fromkeys(share.engine for share in shares))
 
     @classmethod
@@ -85,7 +85,7 @@ class Site:
     @property
     def has_lobby(self) -> bool:
         """Whether the root is a list of shares, and not a share itself."""
-        return "" not in self._shares
+        return "" not in self._by_name
 
     def shares_of(self, who: Identity) -> list[Share]:
         return [share for share in self.shares if share.admits(who)]
@@ -93,7 +93,7 @@ class Site:
     def locate(self, who: Identity, names: Path) -> tuple[Mount, Path] | None:
         """The mount that holds a URL's names, and their path in its volume."""
         name, rest = ("", names) if not self.has_lobby or not names else (names[0], names[1:])
-        share = self._shares.get(name_key(name))
+        share = self._by_name.get(name_key(name))
         if share is None or not share.admits(who):
             return None
         mount = share.mount(who)
@@ -110,5 +110,5 @@ class Site:
             engine.close()
 
 
-def _names(who: Identity, listed: Collection[str]) -> bool:
+def _is_listed(who: Identity, listed: Collection[str]) -> bool:
     return EVERYONE in listed or name_key(who.name) in listed

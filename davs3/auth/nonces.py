@@ -60,10 +60,8 @@ class Nonces:
         with self._mutex:
             if serial not in self._uses and serial <= self._forgotten:
                 return False
-            use, now = (
-                self._uses.get(serial) or _Use(serial, issued_at),
-                self._clock() - self._start,
-            )
+            use = self._uses.get(serial) or _Use(serial, issued_at)
+            now = self._clock() - self._start
             if now - use.last > LIFETIME or not use.spend(count):
                 return False
             use.last = now

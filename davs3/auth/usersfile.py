@@ -29,11 +29,15 @@ def read(path: Path) -> Accounts:
     return accounts
 
 
+def read_if_present(path: Path) -> Accounts:
+    return read(path) if os.path.lexists(path) else {}
+
+
 @contextmanager
 def edit(path: Path) -> Iterator[Accounts]:
     """The accounts, to be changed in place and then saved, while other editors wait."""
     with editing(path):
-        before = read(path) if os.path.lexists(path) else {}
+        before = read_if_present(path)
         after = dict(before)
         yield after
         if after != before:

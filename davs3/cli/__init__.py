@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from davs3.cli import check, files, keys, search, serve, transfer, trash, users
+from davs3.cli import check, files, keys, overview, search, serve, transfer, trash, users
 from davs3.errors import Davs3Error
 
 
@@ -25,9 +25,13 @@ for command in (
     files.mkdir_p,
     search.tag,
     search.find,
-    *trash.COMMANDS,
-    *check.COMMANDS,
-    *transfer.COMMANDS,
+    trash.trash,
+    check.fsck_command,
+    check.gc_command,
+    overview.info,
+    overview.locks,
+    transfer.import_,
+    transfer.export,
 ):
     davs3.add_command(command)
 

@@ -10,8 +10,8 @@ import click
 from davs3 import config
 from davs3.admin import fsck, gc, repair
 from davs3.admin.problems import Kind
-from davs3.cli import output, overview
-from davs3.cli.opening import existing_store, open_existing
+from davs3.cli import output
+from davs3.cli.opening import open_existing
 from davs3.cli.options import store_options
 from davs3.errors import Damaged
 from davs3.volume.clock import Clock
@@ -47,7 +47,7 @@ _REMEDIES: Final = {
 def fsck_command(deep: bool, mend: bool, as_json: bool, **flags: Any) -> int:
     """Check VOLUME. Exits with 0 if it is sound, 3 if it is damaged, 4 if it has been repaired."""
     with (
-        closing(existing_store(config.load(flags), for_repair=True)) as store,
+        closing(config.load(flags).open_store(create=False, for_repair=True)) as store,
         output.progress() as progress,
     ):
         if mend:
@@ -105,6 +105,3 @@ def gc_command(dry_run: bool, as_json: bool, **flags: Any) -> int:
         lines.append(f"left {report.undated_uploads:,} uploads whose age the store does not give")
     output.report(as_json, {"dry_run": dry_run, **asdict(report)}, lines)
     return 0
-
-
-COMMANDS: list[click.Command] = [fsck_command, gc_command, overview.locks, overview.info]

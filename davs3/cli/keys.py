@@ -8,7 +8,6 @@ from typing import Any, Final
 import click
 
 from davs3 import config
-from davs3.cli.opening import existing_store
 from davs3.cli.options import store_options
 from davs3.errors import SetupError
 from davs3.store.encrypted.keys import Secret, write_key_file
@@ -41,7 +40,7 @@ def rekey(new_key_file: Path | None, **flags: Any) -> None:
     """
     if (new := Secret.given(new_key_file, os.environ.get(NEW_PASSPHRASE))) is None:
         raise click.UsageError(f"Give --new-key-file, or a passphrase in {NEW_PASSPHRASE}.")
-    with closing(existing_store(config.load(flags))) as store:
+    with closing(config.load(flags).open_store(create=False)) as store:
         if not isinstance(store, Unlocked):
             raise SetupError(f"{store.location} is no encrypted volume; import it into a new one")
         store.rekey(new)

@@ -2,25 +2,17 @@
 
 from contextlib import ExitStack, closing
 
-from davs3 import app
 from davs3.config import Settings
 from davs3.errors import SetupError
-from davs3.store import Store
 from davs3.volume import opening
 from davs3.volume.clock import Clock
 from davs3.volume.engine import Engine
 
 
-def existing_store(settings: Settings, *, for_repair: bool = False) -> Store:
-    """For a volume that may be too damaged to open."""
-    app.require_existing(settings)
-    return settings.open_store(create=False, for_repair=for_repair)
-
-
 def open_existing(settings: Settings, *, read_only: bool) -> closing[Engine]:
     """A mistyped name must neither make a new volume nor look like an empty one."""
     with ExitStack() as on_failure:
-        store = on_failure.enter_context(closing(existing_store(settings)))
+        store = on_failure.enter_context(closing(settings.open_store(create=False)))
         if not opening.prepare(store, Clock().now(), read_only=True).has_root:
             raise SetupError(f"found no volume at {store.location}; check the name")
         on_failure.pop_all()

@@ -11,7 +11,7 @@ import click
 
 from davs3 import addresses, app, config, front
 from davs3.auth.users import Users
-from davs3.cli.options import settings_options
+from davs3.cli.options import config_option, settings_options
 from davs3.config import Settings
 from davs3.server import Certificate, Server
 
@@ -19,13 +19,7 @@ from davs3.server import Certificate, Server
 @click.command()
 @click.argument("volume", required=False)
 @settings_options(*(name for name in config.TABLE if name != "volume"))
-@click.option(
-    "--config",
-    "config_file",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Read settings from a file such as wsgidav.yaml.",
-)
+@config_option("Read settings from a file such as wsgidav.yaml.")
 def serve(config_file: Path | None, **flags: Any) -> None:
     """Serve VOLUME as a network drive.
 
@@ -43,7 +37,7 @@ def serve(config_file: Path | None, **flags: Any) -> None:
         server.wsgi_app = app.App(settings, site, users)
         server.prepare()  # Last, so that an open port means a server that is ready.
         closing.callback(server.stop)
-        front.warn_of_exposure(settings, is_encrypted=certificate is not None)
+        front.warn_of_exposure(settings, has_tls=certificate is not None)
         _calm_the_collector()
         is_encrypted = all(engine.store.is_encrypted for engine in site.engines)
         _run(server, _welcome(settings, server.bind_addr[1], users, is_encrypted))
@@ -98,6 +92,8 @@ def _welcome(settings: Settings, port: int, users: Users | None, is_encrypted: b
     return f"""\
 Serving {_what(settings)}{" (encrypted)" * is_encrypted}{" read-only" * settings.read_only} at {url}
 Login: {login}
+
+To use it in a browser, open {url}
 
 To mount it:
   macOS    Finder > Go > Connect to Server > {url}

@@ -163,6 +163,3 @@ def _lines(summary: Summary) -> Iterator[str]:
         f"{summary.replaced:,} replaced, {summary.unchanged:,} unchanged, "
         f"{len(summary.problems):,} left out"
     )
-
-
-COMMANDS: list[click.Command] = [import_, export]

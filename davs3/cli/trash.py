@@ -173,6 +173,3 @@ def _as_line(item: Trashed) -> str:
     date = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(item.time))
     path = item.path + "/" * item.entry.is_folder
     return f"{item.id}  {date}  {item.reason:<8}  {item.entry.size:>14,}  {path}"
-
-
-COMMANDS: list[click.Command] = [trash]

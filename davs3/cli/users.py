@@ -1,6 +1,5 @@
 """`davs3 user`: the logins in the users file. A running server follows each change."""
 
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -11,20 +10,14 @@ import click
 from davs3 import config
 from davs3.auth import logins, usersfile
 from davs3.auth.accounts import Account, checked_name, checked_password
-from davs3.cli.options import settings_options
+from davs3.cli.options import config_option, settings_options
 from davs3.config import Settings
 from davs3.errors import SetupError
 
 
 def _file_options(command: Callable[..., None]) -> Callable[..., None]:
-    config_option = click.option(
-        "--config",
-        "config_file",
-        type=click.Path(path_type=Path),
-        metavar="FILE",
-        help="Use the users file that this configuration names.",
-    )
-    return settings_options("users_file")(config_option(command))
+    from_config = config_option("Use the users file that this configuration names.")
+    return settings_options("users_file")(from_config(command))
 
 
 _password_stdin = click.option(
@@ -56,7 +49,8 @@ def add(
     """Add the user NAME."""
     settings, name = _settings(**flags), checked_name(name)
     path, digest = settings.users_file, settings.digest if digest is None else digest
-    _require_absent(name, _accounts(path), path)  # before a password is typed in vain
+    # Also checked here, before a password is typed in vain.
+    _require_absent(name, usersfile.read_if_present(path), path)
     account = Account.new(name, _password(password_stdin), digest=digest, read_only=read_only)
     with usersfile.edit(path) as accounts:
         _require_absent(name, accounts, path)
@@ -73,7 +67,8 @@ def passwd(name: str, digest: bool | None, password_stdin: bool, **flags: Any) -
     """Change the password of NAME."""
     settings, name = _settings(**flags), checked_name(name)
     path = settings.users_file
-    _existing(name, _accounts(path), path)  # before a password is typed in vain
+    # Also checked here, before a password is typed in vain.
+    _existing(name, usersfile.read_if_present(path), path)
     password = _password(password_stdin)
     with usersfile.edit(path) as accounts:
         old = _existing(name, accounts, path)
@@ -109,10 +104,6 @@ def _settings(config_file: Path | None, **flags: Any) -> Settings:
         setting = "anonymous" if settings.anonymous else "user"
         click.echo(f"Note: while {setting!r} is set, a server ignores the users file.", err=True)
     return settings
-
-
-def _accounts(path: Path) -> usersfile.Accounts:
-    return usersfile.read(path) if os.path.lexists(path) else {}
 
 
 def _existing(name: str, accounts: usersfile.Accounts, path: Path) -> Account:

@@ -24,8 +24,8 @@ def check(settings: Settings) -> None:
         addresses.require_free(settings.metrics_host, settings.metrics_port, flags)
 
 
-def warn_of_exposure(settings: Settings, *, is_encrypted: bool) -> None:
-    if not (is_encrypted or settings.anonymous or addresses.is_loopback(settings.host)):
+def warn_of_exposure(settings: Settings, *, has_tls: bool) -> None:
+    if not (has_tls or settings.anonymous or addresses.is_loopback(settings.host)):
         log.warning(
             "passwords sent to %s cross the network in clear; "
             "serve TLS, or listen on 127.0.0.1 behind a proxy that does",

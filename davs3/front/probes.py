@@ -25,9 +25,9 @@ VERDICT_LASTS: Final = 5.0
 class Readiness:
     """Whether every volume's store answers. However many ask, it is asked once in a while."""
 
-    def __init__(self, site: Site, now: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, site: Site, clock: Callable[[], float] = time.monotonic) -> None:
         self._site = site
-        self._now = now
+        self._clock = clock
         self._asking = threading.Lock()
         self._is_ready = True
         self._until = -math.inf
@@ -36,9 +36,9 @@ class Readiness:
         # The rest get the last verdict, or a silent store would gather every worker here.
         if self._asking.acquire(blocking=False):
             try:
-                if self._now() >= self._until:
+                if self._clock() >= self._until:
                     self._is_ready = self._stores_answer()
-                    self._until = self._now() + VERDICT_LASTS
+                    self._until = self._clock() + VERDICT_LASTS
             finally:
                 self._asking.release()
         return self._is_ready

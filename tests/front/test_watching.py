@@ -139,6 +139,19 @@ def _slow_down(request):
     return refusal(503, "SlowDown")
 
 
+def test_post_search_and_report_are_logged_and_counted_under_their_names(start, log):
+    (port,) = free_ports(1)
+    _, dav = start(access_log=str(log), metrics_port=port)
+    statuses = {"POST": 201, "SEARCH": 400, "REPORT": 400}
+    for method, status in statuses.items():
+        dav.request(method, "/", b"text", check=status)
+    logged = {each["method"]: (each["status"], each["received"]) for each in entries(log, 3)}
+    found = samples(port)
+    for method, status in statuses.items():
+        assert logged[method] == (status, 4)
+        assert found["davs3_requests_total", method, str(status)] == 1
+
+
 def test_stock_wsgidav_has_the_same_front(serve, log):
     (port,) = free_ports(1)
     flags = {"anonymous": 1, "base_path": "/dav", "access_log": log, "metrics_port": port}
@@ -152,7 +165,7 @@ def test_stock_wsgidav_has_the_same_front(serve, log):
 
 
 @pytest.mark.parametrize(
-    ("flags", "is_encrypted", "warning"),
+    ("flags", "has_tls", "warning"),
     [
         ({}, False, ""),
         ({"host": "::1"}, False, ""),
@@ -162,8 +175,8 @@ def test_stock_wsgidav_has_the_same_front(serve, log):
         ({"metrics_host": "0.0.0.0", "metrics_port": 9464}, False, "metrics"),
     ],
 )
-def test_it_warns_of_what_a_network_could_see(caplog, flags, is_encrypted, warning):
-    front.warn_of_exposure(config.load(flags), is_encrypted=is_encrypted)
+def test_it_warns_of_what_a_network_could_see(caplog, flags, has_tls, warning):
+    front.warn_of_exposure(config.load(flags), has_tls=has_tls)
     assert [message.split()[0] for message in caplog.messages] == warning.split()
 
 
@@ -171,3 +184,9 @@ def test_the_welcome_says_how_to_add_users_and_what_windows_needs(serve):
     server = serve("--base-path", "/dav")
     assert server.url.endswith("/dav/")
     assert all(advice in server.output for advice in ("davs3 user", "--digest", "buf_size 64"))
+
+
+def test_the_welcome_says_that_the_url_opens_in_a_browser(serve):
+    server = serve("--anonymous")
+    assert server.output.startswith("Serving ")
+    assert f"in a browser, open {server.url}\n" in server.output

@@ -83,7 +83,9 @@ def _fsck_lines(outcome: repair.Outcome, mend: bool) -> Iterator[str]:
 @output.json_option
 @store_options
 def gc_command(dry_run: bool, as_json: bool, **flags: Any) -> int:
-    """Delete uploads to VOLUME that were never committed, and are over three days old.
+    """Delete uploads to VOLUME that were never committed.
+
+    Only those over three days old go.
 
     If the volume is damaged, it deletes nothing and exits with 3.
     """

@@ -75,7 +75,9 @@ def _transfer_options(command: F) -> F:
 )
 @_transfer_options
 def import_(**given: Any) -> None:
-    """Copy SOURCE, a folder, an S3 prefix or another volume, into the folder PATH of VOLUME.
+    """Copy files into VOLUME.
+
+    SOURCE is a folder, an S3 prefix or another volume, and goes into the folder PATH.
 
     From one volume to another, this converts between plain and encrypted.
     """
@@ -90,7 +92,10 @@ def import_(**given: Any) -> None:
 )
 @_transfer_options
 def export(**given: Any) -> None:
-    """Copy the folder PATH of VOLUME into TARGET, a folder or an S3 prefix."""
+    """Copy files out of VOLUME.
+
+    The folder PATH goes into TARGET, which is a folder or an S3 prefix.
+    """
     _transfer(inward=False, **given)
 
 

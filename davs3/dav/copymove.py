@@ -3,6 +3,7 @@
 They are all or nothing and never answer 207, which Finder and rclone would take for success.
 """
 
+from dataclasses import replace
 from http import HTTPStatus
 
 from wsgidav.dav_error import DAVError
@@ -10,8 +11,11 @@ from wsgidav.dav_error import DAVError
 from davs3.dav.conditions import guard_for
 from davs3.dav.request import Request
 from davs3.dav.response import Response, written_response
+from davs3.errors import NoParent
 from davs3.objlayout import Entry
 from davs3.resources import Target
+from davs3.volume import View
+from davs3.volume.paths import show
 from davs3.volume.trash import Trashed
 
 
@@ -49,11 +53,19 @@ def restore(request: Request, trashed: Trashed, shown: Entry) -> Response:
     """MOVE out of the trash. Unlike a copy, it is one commit, and the file gets its id back."""
     destination = _destination(request)
     _read_body(request)
+    guard, top = guard_for(request, destination, subject=shown), destination.mount.top
+
+    def within_the_share(view: View) -> None:
+        """A restore makes missing folders, and those from the share's up are not the user's."""
+        if view.find(top) is None:
+            raise NoParent(f"{show(top)} is not a folder")
+        guard.check_condition(view)
+
     written = destination.volume.restore(
         trashed,
         destination.path,
         overwrite=request.may_overwrite(),
-        guard=guard_for(request, destination, subject=shown),
+        guard=replace(guard, condition=within_the_share),
     )
     return written_response(request, written)
 

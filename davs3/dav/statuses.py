@@ -55,11 +55,14 @@ def error_response(error: Exception, *targets: Target) -> Response:
 
 def _as_the_client_sees(message: str, targets: Sequence[Target]) -> str:
     """Turn paths in the volume into those of the shares: where a share lies is not for users."""
-    tops = {show(t.mount.top): t.href_of(t.mount.top).rstrip("/") for t in targets if t.mount.top}
+    tops = {t.mount.top: t.href_of(t.mount.top).rstrip("/") for t in targets if t.mount.top}
     if not tops:
         return message
-    any_top = "|".join(map(re.escape, sorted(tops, key=len, reverse=True)))
-    return re.sub(rf"(?<!\S)({any_top})(?![^/\s,])", lambda found: tops[found[1]], message)
+    # A folder above a share's own is blamed when it has gone, and is given the share's name too.
+    above = {show(top[:n]): href for top, href in tops.items() for n in range(1, len(top))}
+    hrefs = above | {show(top): href for top, href in tops.items()}
+    any_of = "|".join(map(re.escape, sorted(hrefs, key=len, reverse=True)))
+    return re.sub(rf"(?<!\S)({any_of})(?![^/\s,])", lambda found: hrefs[found[1]], message)
 
 
 def precondition(status: int, name: str, content: str = "") -> Response:

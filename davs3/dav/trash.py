@@ -56,6 +56,13 @@ def answer(request: Request) -> Response:
     return Response(HTTPStatus.OK, listing=links)
 
 
+def exists(target: Target) -> bool:
+    try:
+        return bool(_resolve(target))
+    except NotFound:
+        return False
+
+
 def _propfind(request: Request, target: Target, node: _Node) -> Response:
     depth, describer, top = request.depth("0", "1", "infinity"), describer_for(request), node.entry
     if depth == "infinity" and top.is_folder:

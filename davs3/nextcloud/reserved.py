@@ -3,10 +3,12 @@
 import logging
 from typing import Final
 
+from davs3.dav import trash, trashnames
 from davs3.dav.request import Request
 from davs3.errors import Davs3Error, Invalid, NotAllowed
 from davs3.nextcloud import routes
 from davs3.parallel import in_parallel
+from davs3.resources import Target
 from davs3.shares import USER, Share, Site
 from davs3.volume.paths import Path, is_within, show
 from davs3.volume.view import View
@@ -20,8 +22,10 @@ def exists(request: Request, names: Path) -> bool:
     """Whether the user has a file or folder by these names."""
     if not (found := request.site.locate(request.who, names)):
         return False
-    mount, path = found
-    return mount.engine.look(lambda view: view.find(path)) is not None
+    target = Target(*found, href="")
+    if trashnames.leads_to_trash(target):
+        return trash.exists(target)
+    return target.engine.look(lambda view: view.find(target.path)) is not None
 
 
 def check(request: Request) -> None:

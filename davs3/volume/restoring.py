@@ -28,13 +28,13 @@ def restore(
     guard = replace(guard, condition=None)  # It was about the tree before any folder was made.
     tree.make_folders(transaction, target[:-1], guard)
     tree.check_target(transaction, target, guard, overwrite=overwrite)
-    entry = replace(entry, file_id=_file_id(entry, transaction.find(target)))
-    return tree.link(transaction, bins, target, entry, None)
+    return tree.link(transaction, bins, target, _beside(entry, transaction.find(target)), None)
 
 
-def _file_id(entry: Entry, present: Entry | None) -> str:
+def _beside(entry: Entry, present: Entry | None) -> Entry:
     """An overwritten file left its id to its successor, which could be anywhere by now."""
-    is_version = not entry.is_folder and entry.origin and entry.origin.reason == REPLACED
-    if is_version and (present is None or present.file_id != entry.file_id):
-        return new_id()
-    return entry.file_id
+    if entry.is_folder or not entry.origin or entry.origin.reason != REPLACED:
+        return entry
+    if present and present.file_id == entry.file_id:
+        return replace(entry, properties=present.properties)  # As when any content is replaced.
+    return replace(entry, file_id=new_id())

@@ -7,6 +7,9 @@ class Failure extends Error {
   }
 }
 
+// The marks keep a right-to-left name from turning the sentence around it.
+const quoted = (name) => `“\u2068${name}\u2069”`;
+
 const REASONS = {
   0: "the server could not be reached",
   401: "your login was not accepted",
@@ -29,6 +32,7 @@ function reasonFor(method, request) {
 // XMLHttpRequest, since fetch reports no progress and refuses a URL that holds a login.
 function dav(method, href, { headers = {}, body = null, type = "", onProgress, signal } = {}) {
   return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
     const request = new XMLHttpRequest();
     const abort = () => request.abort();
     request.open(method, href);
@@ -47,7 +51,8 @@ function dav(method, href, { headers = {}, body = null, type = "", onProgress, s
 
 // Gives each response as its href and an element that holds the properties.
 async function propfind(href, depth, ...names) {
-  const body = `<propfind xmlns="DAV:"><prop>${names.map((name) => `<${name}/>`).join("")}</prop></propfind>`;
+  const asked = names.map((name) => `<${name}/>`).join("");
+  const body = `<propfind xmlns="DAV:"><prop>${asked}</prop></propfind>`;
   const { responseXML } = await dav("PROPFIND", href, { headers: { Depth: depth }, body });
   return inDav(responseXML, "response").map((each) => [inDav(each, "href")[0].textContent, each]);
 }
@@ -60,9 +65,10 @@ function moveTo(href, destination, overwrite = false) {
 
 const parentOf = (href) => href.replace(/[^/]+\/?$/, "");
 const lastName = (href) => decodeURIComponent(href.match(/([^/]*)\/?$/)[1]);
+const isSame = (href, other) => decodeURIComponent(href) === decodeURIComponent(other);
 
 function childOf(folder, name) {
   if (name.includes("/")) throw new Failure(400, "a name cannot hold a slash");
-  if (["", ".", ".."].includes(name)) throw new Failure(400, `“${name}” cannot be a name`);
+  if (["", ".", ".."].includes(name)) throw new Failure(400, `${quoted(name)} cannot be a name`);
   return folder + encodeURIComponent(name);
 }

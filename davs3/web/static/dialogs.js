@@ -12,9 +12,15 @@ function make(tag, properties = {}, ...children) {
 
 function notify(text, { isError = false } = {}) {
   const close = make("button", { className: "quiet", onclick: () => notice.remove() }, "Dismiss");
-  const notice = make("div", { className: isError ? "notice error" : "notice" }, make("span", {}, text), close);
+  const className = isError ? "notice error" : "notice";
+  const notice = make("div", { className }, make("span", {}, text), close);
   one("#notices").append(notice);
   if (!isError) setTimeout(() => notice.remove(), 5000);
+}
+
+// What went wrong stays in sight until the next attempt, and for as long as an upload runs.
+function clearNotices() {
+  if (one("#uploads").hidden) one("#notices").replaceChildren();
 }
 
 function complain(attempt, failure) {
@@ -25,11 +31,12 @@ function complain(attempt, failure) {
 function ask(title, content, labels, act = () => {}) {
   const flaw = make("p", { className: "flaw", role: "alert" });
   const buttons = labels.map((label) => make("button", { value: label }, label));
-  const cancel = make("button", { type: "button", className: "quiet", onclick: () => dialog.close() }, "Cancel");
+  const cancel = make("button", { type: "button", className: "quiet" }, "Cancel");
   const row = make("div", { className: "buttons" }, ...buttons, cancel);
   const form = make("form", {}, make("h2", {}, title), ...content, flaw, row);
   const dialog = make("dialog", { ariaLabel: title }, form);
   buttons[0].className = "primary";
+  cancel.onclick = () => dialog.close();
   form.onsubmit = async (event) => {
     event.preventDefault();
     if (form.ariaBusy) return;
@@ -52,10 +59,12 @@ function ask(title, content, labels, act = () => {}) {
   });
 }
 
+// `act` is spared a name that was not edited, since the field drops any line break that it has.
 function askName(title, label, name, act) {
   const input = make("input", { value: name, required: true, ariaLabel: "Name", autocapitalize: "off" });
-  const answer = ask(title, [input], [label], () => act(input.value));
-  input.setSelectionRange(0, name.lastIndexOf(".") > 0 ? name.lastIndexOf(".") : name.length);
+  const shown = input.value;
+  const answer = ask(title, [input], [label], () => input.value === shown || act(input.value));
+  input.setSelectionRange(0, shown.lastIndexOf(".") > 0 ? shown.lastIndexOf(".") : shown.length);
   return answer;
 }
 
@@ -65,13 +74,13 @@ async function askFolder(title, start, leftOut) {
   const place = make("p", { className: "place" });
   const list = make("div", { className: "folders" });
   const link = (href, name) => make("button", { type: "button", onclick: () => open(href, true) }, name);
+  const isOffered = (href) => href.endsWith("/") && !leftOut.some((each) => isSame(each, href));
   let current = start;
 
   async function open(href, takesFocus) {
     try {
       const [, ...members] = await propfind(href, 1, "resourcetype");
-      const folders = members.map(([each]) => each).filter((each) => each.endsWith("/") && !leftOut.includes(each));
-      const named = folders.map((each) => [each, lastName(each)]);
+      const named = members.filter(([each]) => isOffered(each)).map(([each]) => [each, lastName(each)]);
       named.sort((a, b) => a[1].localeCompare(b[1], undefined, { numeric: true }));
       current = href;
       place.textContent = decodeURIComponent(`Drive/${href.slice(root.length)}`);

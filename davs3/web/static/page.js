@@ -23,8 +23,12 @@ function wire() {
 const picked = () => all("tbody :checked").map((box) => box.closest("tr").dataset);
 
 // What a button is about: the thing whose page or row it is on, or else the rows that are ticked.
-const subjects = (button) => (button.closest("[data-href]") ? [button.closest("[data-href]").dataset] : picked());
-const described = (things) => (things.length === 1 ? `“${things[0].name}”` : counted(things.length, "item"));
+function subjects(button) {
+  const holder = button.closest("[data-href]");
+  return holder ? [holder.dataset] : picked();
+}
+
+const described = (things) => (things.length === 1 ? quoted(things[0].name) : counted(things.length, "item"));
 
 function showSelection() {
   const bar = one(".selection");
@@ -41,7 +45,7 @@ function showSelection() {
 async function forEach(things, verb, act) {
   let done = 0;
   for (const thing of things) {
-    await act(thing).then(() => done++, (failure) => complain(`${verb} “${thing.name}”`, failure));
+    await act(thing).then(() => done++, (failure) => complain(`${verb} ${quoted(thing.name)}`, failure));
   }
   return done;
 }
@@ -57,17 +61,18 @@ function choose(properties) {
   input.click();
 }
 
-async function restore({ href, original, name }, overwrite) {
+async function restore(thing, overwrite) {
+  const { href, original, name } = thing;
   try {
     await moveTo(`${href}?restore`, original, overwrite);
   } catch (failure) {
-    if (failure.status !== 412) return complain(`restore “${name}”`, failure);
+    if (failure.status !== 412) return complain(`restore ${quoted(name)}`, failure);
     const text = make("p", {}, "What has that name now will go to the trash.");
-    if (await ask(`“${name}” is already there`, [text], ["Replace"])) await restore({ href, original, name }, true);
+    if (await ask(`${quoted(name)} is already there`, [text], ["Replace"])) await restore(thing, true);
     return;
   }
   await redraw();
-  notify(`Restored “${name}”.`);
+  notify(`Restored ${quoted(name)}.`);
 }
 
 const actions = {
@@ -84,15 +89,21 @@ const actions = {
   async rename(button) {
     const [{ href, name }] = subjects(button);
     let destination = href;
-    const act = (wanted) => wanted === name || moveTo(href, (destination = childOf(parentOf(href), wanted)));
-    if (await askName(`Rename “${name}”`, "Rename", name, act)) await goOn(button, `${destination}?view=details`);
+    const act = async (wanted) => {
+      await moveTo(href, childOf(parentOf(href), wanted));
+      destination = childOf(parentOf(href), wanted);
+    };
+    if (!(await askName(`Rename ${quoted(name)}`, "Rename", name, act))) return;
+    await goOn(button, `${destination}?view=details`);
   },
 
   async move(button) {
     const things = subjects(button);
-    const folder = await askFolder(`Move ${described(things)}`, parentOf(things[0].href), things.map((each) => each.href));
-    const moving = folder ? things.filter((each) => parentOf(each.href) !== folder) : [];
-    const done = await forEach(moving, "move", (each) => moveTo(each.href, childOf(folder, each.name)));
+    const hrefs = things.map((each) => each.href);
+    const folder = await askFolder(`Move ${described(things)}`, parentOf(hrefs[0]), hrefs);
+    const moving = folder ? things.filter(({ href }) => !isSame(parentOf(href), folder)) : [];
+    // The name comes from the href, since HTML turns a carriage return into a line feed.
+    const done = await forEach(moving, "move", ({ href }) => moveTo(href, childOf(folder, lastName(href))));
     if (done) await goOn(button, folder);
     if (done) notify(`Moved ${done === moving.length ? described(moving) : counted(done, "item")}.`);
   },
@@ -101,7 +112,8 @@ const actions = {
     const things = subjects(button);
     const text = make("p", {}, "You can restore from the trash for a while.");
     if (!(await ask(`Delete ${described(things)}?`, [text], ["Delete"]))) return;
-    if (await forEach(things, "delete", (each) => dav("DELETE", each.href))) await goOn(button, parentOf(things[0].href));
+    const done = await forEach(things, "delete", ({ href }) => dav("DELETE", href));
+    if (done) await goOn(button, parentOf(things[0].href));
   },
 
   addTag({ form }) {
@@ -126,18 +138,20 @@ const actions = {
 
 addEventListener("click", ({ target }) => {
   const button = target.closest("[data-action]");
-  if (button) actions[button.dataset.action](button);
+  if (!button) return;
+  clearNotices();
+  actions[button.dataset.action](button);
 });
 
 addEventListener("change", ({ target }) => {
-  if (target.matches("[data-all]")) for (const box of all("tbody [type=checkbox]")) box.checked = target.checked;
+  if (target.matches("[data-all]")) for (const box of all("tbody input")) box.checked = target.checked;
   showSelection();
 });
 
 addEventListener("keydown", (event) => {
   const isTyping = event.target.matches("input:not([type=checkbox]), textarea, select, dialog *");
   if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
-  const shortcut = { F2: "rename", Delete: "remove" }[event.key];
+  const shortcut = { F2: "rename", m: "move", Delete: "remove" }[event.key];
   if (shortcut) one(`.selection:not([hidden]) [data-action=${shortcut}]:not([hidden])`)?.click();
   if (event.key === "/") {
     event.preventDefault();
@@ -149,7 +163,7 @@ for (const type of ["dragover", "dragleave", "drop"]) {
   addEventListener(type, (event) => {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault(); // Or the browser would leave the page, to show the file.
-    const isWelcome = "droppable" in one("main").dataset;
+    const isWelcome = "droppable" in one("main").dataset && !one("dialog");
     event.dataTransfer.dropEffect = isWelcome ? "copy" : "none";
     document.body.classList.toggle("dropping", isWelcome && type === "dragover");
     if (isWelcome && type === "drop") upload(droppedFiles(event.dataTransfer));

@@ -91,13 +91,15 @@ class Upload {
       await step(names.reduce((href, name) => `${childOf(href, name)}/`, this.folder).slice(0, -1));
     } catch (failure) {
       if (this.stopper.signal.aborted) return;
-      if (++this.failed <= MOST_COMPLAINTS) complain(`upload “${names.join("/")}”`, failure);
+      if (++this.failed <= MOST_COMPLAINTS) complain(`upload ${quoted(names.join("/"))}`, failure);
     }
   }
 
   async makeFolder(href) {
     await dav("MKCOL", href).catch(async (failure) => {
-      if (failure.status !== 405 || !(await propfind(href, 0, "resourcetype"))[0][0].endsWith("/")) throw failure;
+      if (failure.status !== 405) throw failure;
+      const [[there]] = await propfind(href, 0, "resourcetype");
+      if (!there.endsWith("/")) throw failure;
     });
   }
 
@@ -109,7 +111,7 @@ class Upload {
       for (const item of waiting) {
         await this.attempt(item[0], (href) =>
           this.send(href, item[1], replace).catch((failure) => {
-            if (failure.status !== 412) throw failure;
+            if (failure.status !== 412 || replace) throw failure;
             taken.push(item);
           }),
         );
@@ -120,7 +122,8 @@ class Upload {
   }
 
   async send(href, file, replace) {
-    const headers = { "X-OC-Mtime": Math.floor(file.lastModified / 1000), ...(!replace && { "If-None-Match": "*" }) };
+    const headers = { "X-OC-Mtime": Math.floor(file.lastModified / 1000) };
+    if (!replace) headers["If-None-Match"] = "*";
     let before = 0;
     const onProgress = (loaded) => {
       this.sent += loaded - before;
@@ -141,8 +144,8 @@ class Upload {
   async check(href, file, replace) {
     const number = (node, name) => Number(inDav(node, name)[0]?.textContent ?? 0);
     const [[, folder]] = await propfind(parentOf(href), 0, "quota-available-bytes", "lockdiscovery");
-    const [[, old] = []] = await propfind(href, 0, "getcontentlength", "lockdiscovery").catch(() => []);
-    if (old && !replace) throw new Failure(412, REASONS[412]);
+    const [[there, old] = []] = await propfind(href, 0, "getcontentlength", "lockdiscovery").catch(() => []);
+    if (old && (!replace || there.endsWith("/"))) throw new Failure(412, REASONS[412]);
     if (inDav(old ?? folder, "activelock").length) throw new Failure(423, REASONS[423]);
     if (file.size > number(folder, "quota-available-bytes") + (old ? number(old, "getcontentlength") : 0)) {
       throw new Failure(507, "there is no space for it");
@@ -150,14 +153,17 @@ class Upload {
   }
 
   async mayReplace(taken) {
-    const what = taken.length === 1 ? `“${taken[0][0].join("/")}” is` : `${counted(taken.length, "file")} are`;
+    const [[first]] = taken;
+    const what = taken.length === 1 ? `${quoted(first.join("/"))} is` : `${counted(taken.length, "file")} are`;
     const text = make("p", {}, "What you replace can be restored as an earlier version.");
     return (await ask(`${what} already here`, [text], ["Replace", "Skip"])) === "Replace";
   }
 
   show() {
     const { length } = this.files;
-    one("output", this.tray).value = `Uploading ${Math.min(this.ended + 1, length)} of ${counted(length, "file")}`;
-    Object.assign(one("progress", this.tray), { max: this.size + length || 1, value: this.sent + this.ended });
+    const [max, value] = [this.size + length || 1, this.sent + this.ended];
+    const current = Math.min(this.ended + 1, length).toLocaleString("en");
+    one("output", this.tray).value = `Uploading ${current} of ${counted(length, "file")}`;
+    Object.assign(one("progress", this.tray), { max, value });
   }
 }

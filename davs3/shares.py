@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Final, NamedTuple, Self
 
 from davs3.errors import Refused, SetupError
-from davs3.resources import Mount
+from davs3.targets import Mount
 from davs3.volume import Volume
 from davs3.volume.engine import Engine
 from davs3.volume.paths import Path, is_within, name_key, path_key, show, to_path

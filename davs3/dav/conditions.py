@@ -10,7 +10,8 @@ from davs3.dav.request import Request
 from davs3.errors import ConditionFailed, Refused
 from davs3.locks import near
 from davs3.objlayout import Entry
-from davs3.resources import Target, quoted_etag
+from davs3.resources import quoted_etag
+from davs3.targets import Target
 from davs3.volume import Guard, View, feed
 
 MOVED: Final = "it was moved while this request was under way; send it again"

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from davs3.dav.request import Request
 from davs3.locks import near
 from davs3.objlayout import Entry
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume import Lock
 from davs3.volume.paths import Path
 

@@ -13,7 +13,7 @@ from davs3.dav.request import Request
 from davs3.dav.response import Response, written_response
 from davs3.errors import NoParent
 from davs3.objlayout import Entry
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume import View
 from davs3.volume.paths import show
 from davs3.volume.trash import Trashed

@@ -10,8 +10,8 @@ from wsgidav.dav_error import DAVError
 
 from davs3.errors import Davs3Error
 from davs3.objlayout import Entry, is_own_id
-from davs3.resources import Mount, Pin, Target, quote_name
 from davs3.shares import Identity, Site
+from davs3.targets import Mount, Pin, Target, quote_name
 from davs3.volume.engine import Engine
 from davs3.volume.paths import Path
 

@@ -10,7 +10,8 @@ from davs3.dav.context import Context
 from davs3.dav.dates import http_date, iso_date, parse_any_date
 from davs3.mediatypes import content_type
 from davs3.objlayout import FILE_MODE, Entry
-from davs3.resources import quote_name, quoted_etag
+from davs3.resources import quoted_etag
+from davs3.targets import quote_name
 from davs3.volume import Attributes, feed
 from davs3.volume.view import covering
 

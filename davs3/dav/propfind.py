@@ -11,7 +11,6 @@ from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import precondition
 from davs3.errors import OverLimit
-from davs3.locks import near as near
 from davs3.objlayout import Entry
 from davs3.volume import Lock, View, subtree
 

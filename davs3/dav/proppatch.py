@@ -12,7 +12,7 @@ from davs3.dav.properties import LIVE, OVERRIDABLE
 from davs3.dav.request import Request
 from davs3.dav.response import Response, propstat, xml_response
 from davs3.errors import Invalid, OverLimit
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume import Attributes, Guard
 from davs3.volume.search import tags
 

@@ -14,8 +14,9 @@ from davs3.dav import agents, objectids, trashnames, urls
 from davs3.dav.body import Body
 from davs3.dav.dates import parse_any_date
 from davs3.errors import Invalid, NotAllowed, NotFound
-from davs3.resources import Environ, Target
+from davs3.resources import Environ
 from davs3.shares import Identity, Site
+from davs3.targets import Target
 from davs3.volume.paths import Path, is_within
 
 BASE: Final = "davs3.base"

@@ -9,7 +9,8 @@ from davs3 import davxml
 from davs3.dav.dates import http_date
 from davs3.dav.request import Request
 from davs3.objlayout import Entry
-from davs3.resources import Target, quote_name, quoted_etag
+from davs3.resources import quoted_etag
+from davs3.targets import Target, quote_name
 from davs3.volume import Written
 
 Chunks = Generator[bytes, None, None]

@@ -16,7 +16,7 @@ from davs3.dav.request import Request
 from davs3.dav.response import Response
 from davs3.dav.statuses import error_response, plain, precondition
 from davs3.errors import Invalid, NotFound
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume.paths import path_key
 from davs3.volume.search.index import Found, sort_key
 from davs3.volume.search.query import Query, TooComplex

@@ -10,7 +10,7 @@ from wsgidav.dav_error import DAVError
 
 from davs3 import davxml, errors
 from davs3.dav.response import Response, xml_response
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume.paths import show
 
 log = logging.getLogger(__name__)

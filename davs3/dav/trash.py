@@ -18,7 +18,7 @@ from davs3.dav.response import Response
 from davs3.dav.statuses import precondition
 from davs3.errors import NotAllowed, NotFound
 from davs3.objlayout import Entry, new_entry
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume.catalog import Catalog, Source
 from davs3.volume.paths import Path, name_key, path_key, show
 from davs3.volume.subtree import Folder

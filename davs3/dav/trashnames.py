@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from typing import Final
 
-from davs3.resources import Target, quote_name
+from davs3.targets import Target, quote_name
 from davs3.volume.trash import Trashed
 
 FOLDER: Final = ".trash"

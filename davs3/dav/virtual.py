@@ -12,7 +12,7 @@ from davs3.dav.response import Response
 from davs3.dav.statuses import precondition
 from davs3.errors import NotAllowed
 from davs3.objlayout import SELF, Entry, new_entry
-from davs3.resources import Mount, Pin, Target
+from davs3.targets import Mount, Pin, Target
 from davs3.volume.objectsets import EVERY_SET
 
 Members = list[tuple[Target, Entry]]

@@ -15,7 +15,7 @@ from davs3.dav.response import Response, validators, written_response
 from davs3.dav.statuses import error_response, plain
 from davs3.errors import ConditionFailed, Exists, Invalid, NotAllowed, NotFound
 from davs3.nextcloud import reserved, routes
-from davs3.resources import Mount, Target
+from davs3.targets import Mount, Target
 from davs3.volume import Guard, View
 from davs3.volume.engine import Engine
 from davs3.volume.subtree import Folder

@@ -8,8 +8,8 @@ from davs3.dav.request import Request
 from davs3.errors import Davs3Error, Invalid, NotAllowed
 from davs3.nextcloud import routes
 from davs3.parallel import in_parallel
-from davs3.resources import Target
 from davs3.shares import USER, Share, Site
+from davs3.targets import Target
 from davs3.volume.paths import Path, is_within, show
 from davs3.volume.view import View
 

@@ -80,14 +80,14 @@ class Checkpointer:
         in_parallel(write, list(blobs))
 
     def _write_directory(self, object_id: str, backlog: Backlog, cached: Stored | None) -> None:
-        wanted = cached or self._rebuild(object_id, backlog)
+        wanted = cached or self._replayed(object_id, backlog)
         for _ in range(_ATTEMPTS):
             if wanted is None:
                 return
             try:
                 info = self._put_directory(object_id, wanted)
             except Conflict:
-                wanted = self._rebuild(object_id, backlog)
+                wanted = self._replayed(object_id, backlog)
                 continue
             with self._state.mutex:
                 directory = self._state.cached(object_id)
@@ -99,7 +99,7 @@ class Checkpointer:
             return
         raise Unavailable(f"directory object {object_id} kept changing during a checkpoint")
 
-    def _rebuild(self, object_id: str, backlog: Backlog) -> Stored | None:
+    def _replayed(self, object_id: str, backlog: Backlog) -> Stored | None:
         """The stored directory with `backlog` applied, or None if it already reflects that."""
         directory = Directory(object_id, backlog)
         try:

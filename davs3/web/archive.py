@@ -14,15 +14,16 @@ from typing import Any, Final
 from davs3.dav.conditions import guard_for
 from davs3.dav.request import Request
 from davs3.dav.response import Chunks, Response
-from davs3.errors import Invalid
+from davs3.errors import Invalid, OverLimit
 from davs3.objlayout import Entry
 from davs3.parallel import in_parallel
-from davs3.resources import quote_name
+from davs3.targets import quote_name
 from davs3.volume import Volume, subtree
-from davs3.volume.paths import Path
 
 MAX_ENTRIES: Final = 250_000
+MAX_PATH_BYTES: Final = 24 << 20
 
+_LONGEST_PATH: Final = 0xFFFF
 _SMALL: Final = 256 << 10
 _AT_ONCE: Final = 32
 _DOS_DATES: Final = (315_532_800, 4_354_819_198)  # 1980 to 2107
@@ -36,13 +37,38 @@ def download(request: Request) -> Response:
     if not tree.top.is_folder:
         raise Invalid("only a folder is downloaded as a zip")
     top = target.name or "drive"
-    members = [((top, *path, e.name), e) for path, _, listed in tree.folders for e in listed]
     headers = {
         "Content-Type": "application/zip",
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote_name(top)}.zip",
         "Cache-Control": "no-store",
     }
-    return Response(HTTPStatus.OK, headers, _zipped(target.volume, [((top,), tree.top), *members]))
+    return Response(HTTPStatus.OK, headers, _zipped(target.volume, _members(top, tree)))
+
+
+def _members(top: str, tree: subtree.Subtree) -> list[tuple[str, Entry]]:
+    """Each with its name in the zip. All of them stay in memory, for the index at its end."""
+    members, size = [(f"{_harmless(top)}/", tree.top)], 0
+    prefixes = {tree.top.object_id: members[0][0]}
+    for _, folder, listed in tree.folders:
+        taken = {entry.name for entry in listed}
+        for entry in listed:
+            name = _harmless(entry.name)
+            while name != entry.name and name in taken:
+                name = f"_{name}"
+            taken.add(name)
+            path = prefixes[folder.object_id] + name + "/" * entry.is_folder
+            size += (length := len(path.encode()))
+            if length > _LONGEST_PATH or size > MAX_PATH_BYTES:
+                raise OverLimit("the paths in this folder are too long for one zip")
+            members.append((path, entry))
+            if entry.is_folder:
+                prefixes[entry.object_id] = path
+    return members
+
+
+def _harmless(name: str) -> str:
+    r"""Windows would take a backslash for a separator, and `..\x` for a way out of the folder."""
+    return name.replace("\\", "\uff3c")
 
 
 class _Outlet(io.RawIOBase):
@@ -60,13 +86,14 @@ class _Outlet(io.RawIOBase):
         return b"".join(pieces)
 
 
-def _zipped(volume: Volume, members: Iterable[tuple[Path, Entry]]) -> Chunks:
+def _zipped(volume: Volume, members: Iterable[tuple[str, Entry]]) -> Chunks:
     """After a failure nothing more is sent, so a zip that lacks a file lacks its end too."""
     outlet = _Outlet()
     with zipfile.ZipFile(outlet, "w") as archive:
         for path, entry, content in _read_ahead(volume, iter(members)):
             if entry.is_folder:
                 archive.mkdir(_info(path, entry))
+                yield outlet.drain()
                 continue
             with archive.open(_info(path, entry), "w") as member:
                 if content is not None:
@@ -81,11 +108,11 @@ def _zipped(volume: Volume, members: Iterable[tuple[Path, Entry]]) -> Chunks:
 
 
 def _read_ahead(
-    volume: Volume, members: Iterator[tuple[Path, Entry]]
-) -> Iterator[tuple[Path, Entry, bytes | None]]:
+    volume: Volume, members: Iterator[tuple[str, Entry]]
+) -> Iterator[tuple[str, Entry, bytes | None]]:
     """Small files come with their bytes, since fetching them one by one would take all the time."""
 
-    def read(member: tuple[Path, Entry]) -> tuple[Path, Entry, bytes | None]:
+    def read(member: tuple[str, Entry]) -> tuple[str, Entry, bytes | None]:
         path, entry = member
         return path, entry, None if entry.is_folder or entry.size > _SMALL else volume.read(entry)
 
@@ -93,11 +120,9 @@ def _read_ahead(
         yield from in_parallel(read, batch, _AT_ONCE)
 
 
-def _info(path: Path, entry: Entry) -> zipfile.ZipInfo:
-    # Windows would take a backslash for a separator, and `..\x` for a way out of the folder.
-    name = "/".join(path).replace("\\", "\uff3c") + "/" * entry.is_folder
+def _info(path: str, entry: Entry) -> zipfile.ZipInfo:
     date = min(max(entry.modified, _DOS_DATES[0]), _DOS_DATES[1])
-    info = zipfile.ZipInfo(name, time.gmtime(date)[:6])
+    info = zipfile.ZipInfo(path, time.gmtime(date)[:6])
     info.file_size, info.CRC = 0 if entry.is_folder else entry.size, 0
     kind = stat.S_IFDIR if entry.is_folder else stat.S_IFREG
     info.external_attr = (kind | entry.mode & 0o777) << 16 | 0x10 * entry.is_folder

@@ -6,7 +6,7 @@ from typing import Final
 from davs3.dav import urls
 from davs3.dav.request import Request
 from davs3.dav.response import Response
-from davs3.resources import quote_name
+from davs3.targets import quote_name
 from davs3.web import frame
 
 NEXTCLOUD_ROOT: Final = "davs3.nextcloud_root"

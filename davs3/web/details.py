@@ -10,7 +10,7 @@ from davs3.dav.response import Response
 from davs3.errors import Damaged
 from davs3.mediatypes import content_type
 from davs3.objlayout import Entry
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume import Lock
 from davs3.volume.search.tags import tags_of
 from davs3.web import frame

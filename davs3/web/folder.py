@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import Final
 
-from davs3.dav import propfind, virtual
+from davs3.dav import virtual
 from davs3.dav.request import Request
 from davs3.dav.response import Listing, Response
 from davs3.errors import Invalid
+from davs3.locks import near
 from davs3.objlayout import Entry
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume import Lock, View
 from davs3.volume.search import syntax
 from davs3.volume.search.index import Found
@@ -80,7 +81,7 @@ def _beneath(scope: Target, query: Query) -> list[Found]:
 
 
 def _locks_near(target: Target) -> list[Lock]:
-    return propfind.near(target.engine.reader.look(View.locks), target)
+    return near(target.engine.reader.look(View.locks), target)
 
 
 def _row(target: Target, entry: Entry, locks: Sequence[Lock]) -> Row:

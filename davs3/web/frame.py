@@ -15,7 +15,7 @@ from markupsafe import Markup
 from davs3.dav.dates import iso_date
 from davs3.dav.request import Request
 from davs3.dav.response import Response
-from davs3.resources import Target
+from davs3.targets import Target
 from davs3.volume.quota import BOUNDLESS
 from davs3.web import words
 

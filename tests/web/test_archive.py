@@ -4,12 +4,14 @@ import http.client
 import io
 import os
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 import davs3
 from davs3.web import archive
+from tests.support.drive import Drive
 from tests.web.support import view
 
 
@@ -39,7 +41,7 @@ def test_a_member_over_the_limit_is_written_as_zip64(local_place, monkeypatch):
     monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 1000)
     with davs3.Volume.open(local_place.location) as volume:
         volume.write("/a", bytes(300_000))
-        members = [(("a",), entry) for entry in volume.entries("/")]
+        members = [("a", entry) for entry in volume.entries("/")]
         data = b"".join(archive._zipped(volume, members))
     with zipfile.ZipFile(io.BytesIO(data)) as zipped:
         assert zipped.getinfo("a").extract_version == zipfile.ZIP64_VERSION
@@ -56,3 +58,18 @@ def test_a_store_failure_cuts_the_download_off(serve, local_place):
         view(serve(*local_place.args, "--anonymous").client(), "/", "view=zip")
     assert len(cut.value.partial) > 300_000
     assert not zipfile.is_zipfile(io.BytesIO(cut.value.partial))
+
+
+def test_names_that_differ_only_by_a_backslash_stay_apart(folder):
+    folder.mkcol("/f")
+    folder.put("/f/a\\b", b"1")
+    folder.put("/f/a\uff3cb", b"2")
+    with zipfile.ZipFile(io.BytesIO(view(folder, "/f/", "view=zip").body)) as zipped:
+        assert [zipped.read(f"f/{name}") for name in ("_a\uff3cb", "a\uff3cb")] == [b"1", b"2"]
+
+
+def test_paths_past_the_limit_are_refused_before_anything_is_sent(monkeypatch):
+    monkeypatch.setattr(archive, "MAX_PATH_BYTES", 100)
+    with closing(Drive()) as drive:
+        drive.client().put("/" + "n" * 101)
+        assert "too long" in view(drive.client(), "/", "view=zip", check=507).text

@@ -196,3 +196,15 @@ def test_the_keyboard_is_enough(visit, folder):
     page.keyboard.press("Enter")
     expect(page.get_by_text("Nothing in this folder matches")).to_be_visible()
     assert folder.names("/box") == []
+
+
+def test_going_back_asks_first_if_the_file_has_changed_since_the_page_was_drawn(visit, folder):
+    folder.put("/a", "first")
+    folder.put("/a", "second")
+    page = visit(f"{folder.url}/a?view=details")
+    folder.put("/a", "someone else's")
+    page.get_by_role("button", name="Restore").click()
+    expect(page.get_by_role("dialog")).to_contain_text("already there")
+    assert folder.get("/a").text == "someone else's"
+    page.get_by_role("button", name="Replace").click()
+    expect(page.locator("pre")).to_have_text("first")

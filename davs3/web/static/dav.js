@@ -59,8 +59,9 @@ async function propfind(href, depth, ...names) {
 
 const inDav = (node, name) => [...node.getElementsByTagNameNS("DAV:", name)];
 
-function moveTo(href, destination, overwrite = false) {
-  return dav("MOVE", href, { headers: { Destination: destination, Overwrite: overwrite ? "T" : "F" } });
+function moveTo(href, destination, overwrite = false, condition = {}) {
+  const headers = { Destination: destination, Overwrite: overwrite ? "T" : "F", ...condition };
+  return dav("MOVE", href, { headers });
 }
 
 const parentOf = (href) => href.replace(/[^/]+\/?$/, "");

@@ -61,10 +61,10 @@ function choose(properties) {
   input.click();
 }
 
-async function restore(thing, overwrite) {
+async function restore(thing, overwrite, condition = {}) {
   const { href, original, name } = thing;
   try {
-    await moveTo(`${href}?restore`, original, overwrite);
+    await moveTo(`${href}?restore`, original, overwrite, condition);
   } catch (failure) {
     if (failure.status !== 412) return complain(`restore ${quoted(name)}`, failure);
     const text = make("p", {}, "What has that name now will go to the trash.");
@@ -79,7 +79,12 @@ const actions = {
   chooseFiles: () => choose({ multiple: true }),
   chooseFolder: () => choose({ webkitdirectory: true }),
   restore: (button) => restore(subjects(button)[0], false),
-  revert: (button) => restore(subjects(button)[0], true),
+
+  // It replaces without asking only the version that this page shows.
+  revert(button) {
+    const [thing] = subjects(button);
+    return restore(thing, true, { If: `<${thing.original}> (["${thing.etag}"])` });
+  },
 
   async newFolder() {
     const create = (name) => dav("MKCOL", childOf(one("main").dataset.here, name));

@@ -156,7 +156,7 @@ class Upload {
     const [[first]] = taken;
     const what = taken.length === 1 ? `${quoted(first.join("/"))} is` : `${counted(taken.length, "file")} are`;
     const text = make("p", {}, "What you replace can be restored as an earlier version.");
-    return (await ask(`${what} already here`, [text], ["Replace", "Skip"])) === "Replace";
+    return (await ask(`${what} already here`, [text], ["Skip", "Replace"])) === "Replace";
   }
 
   show() {

@@ -1,0 +1,99 @@
+"""What a URL points at: a path in a volume, with the rights that the user has there."""
+
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import NamedTuple
+from urllib.parse import quote, unquote
+
+from davs3.errors import NotAllowed
+from davs3.volume import View, Volume
+from davs3.volume.engine import Engine
+from davs3.volume.paths import Path, is_within, path_key
+
+
+@dataclass(frozen=True, slots=True)
+class Mount:
+    """One user's access to one share: a volume from the folder `top` down."""
+
+    engine: Engine
+    top: Path
+    writable: bool
+
+
+class Pin(NamedTuple):
+    """The file or folder that a URL names by its id, and where that was found."""
+
+    file_id: str
+    path: Path
+    share_href: str
+
+    def holds(self, view: View) -> bool:
+        entry = view.find(self.path)
+        return entry is not None and entry.file_id == self.file_id
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """What a URL points at, whether or not anything is there."""
+
+    mount: Mount
+    path: Path
+    """In the volume."""
+    href: str
+    """The URL's path as the request spelled it, without a final slash."""
+    pin: Pin | None = None
+
+    @property
+    def engine(self) -> Engine:
+        return self.mount.engine
+
+    @property
+    def is_top(self) -> bool:
+        return len(self.path) == len(self.mount.top)
+
+    @property
+    def name(self) -> str:
+        """A share goes by the name in its URL: where it lies in its volume is not for users."""
+        if not self.is_top:
+            return self.path[-1]
+        return unquote((self.pin.share_href if self.pin else self.href).rpartition("/")[2])
+
+    @property
+    def volume(self) -> Volume:
+        return Volume(self.engine)
+
+    def require_writable(self) -> None:
+        if not self.mount.writable:
+            raise NotAllowed("the drive is read-only")
+
+    def require_replaceable(self) -> None:
+        """Refuse to take away a name that the user may not change, or the share itself."""
+        self.require_writable()
+        if self.is_top:
+            raise NotAllowed("the top of a drive cannot be deleted, moved or replaced")
+
+    def child(self, name: str) -> "Target":
+        return replace(self, path=(*self.path, name), href=f"{self.href}/{quote_name(name)}")
+
+    def href_of(self, path: Path) -> str:
+        """The href of a path, spelled like this one as far as they agree.
+
+        What lies outside the share has none, and is given the share's.
+        """
+        if not is_within(path_key(path), path_key(self.mount.top)):
+            path = self.mount.top
+        if self.pin and not is_within(path_key(path), path_key(self.pin.path)):
+            top = Target(self.mount, self.mount.top, self.pin.share_href)
+            is_above = is_within(path_key(self.path), path_key(path))
+            return top.href_of(path).rstrip("/") + "/" * is_above
+        pairs = zip(path_key(self.path), path_key(path), strict=False)
+        shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+        base = self.href.rsplit("/", len(self.path) - shared)[0]
+        if shared == len(path) < len(self.path):
+            return f"{base}/"
+        return "/".join([base, *map(quote_name, path[shared:])]) or "/"
+
+
+def quote_name(name: str) -> str:
+    """A name as a segment of an href. What it returns needs no escaping in XML."""
+    return quote(name, safe="")

@@ -3,6 +3,7 @@
 from functools import partial
 
 from benchmarks.client import check_listing
+from benchmarks.errors import BenchmarkError
 from benchmarks.filling import fill_folders
 from benchmarks.results import Sample
 from benchmarks.rig import Rig
@@ -45,6 +46,17 @@ def list_folder(rig: Rig, *, files: int, cold: bool) -> Sample:
         listing = client.propfind(folder)
     check_listing(listing, files)
     sample.first_byte = listing.first_byte
+    return sample
+
+
+def draw_page(rig: Rig, *, files: int) -> Sample:
+    folder = folder_of(rig, files)
+    with rig.connect() as client:
+        client.request("GET", folder, expect=(200,))
+    with rig.timed() as (client, sample):
+        page = client.request("GET", f"{folder}?page=2", expect=(200,))
+    if f"{files:,} items".encode() not in page.body:
+        raise BenchmarkError(f"the page does not count {files:,} items")
     return sample
 
 

@@ -136,6 +136,11 @@ def growth_rows(files: int) -> list[Row]:
         *listing_rows(files, cold=True),
         *listing_rows(files, cold=False),
         growth_row(
+            "grow-page",
+            f"one browser page of {files:,} files, warm",
+            partial(growth.draw_page, files=files),
+        ),
+        growth_row(
             "grow-start-large",
             f"start on a volume with {files:,} files in a folder",
             partial(growth.start_up_large, files=files),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.plan import Row, Section
 from benchmarks.relay import DELAY, RATE
-from benchmarks.results import GIB, MIB, Results, Sample, median, twins
+from benchmarks.results import GIB, MIB, SLOW, Results, Sample, median, twins
 from benchmarks.servers import DAVS3
 from benchmarks.targets import Verdict
 
@@ -96,8 +96,8 @@ def markdown(
         " has caught up.",
         f"{NOT_APPLICABLE}: cached rclone answers a write before S3 has it, and the 1 GiB rows"
         " are for davs3 alone, since no peer can write into a file.",
-        f"Each time is the median of {repeat}; slow workloads, DELETE, PUT 1 GiB, the"
-        " three servers and the walks of the large volume run once.",
+        f"Each time is the median of {repeat}, with the servers taking turns. What takes over"
+        f" {SLOW} s, DELETE, PUT 1 GiB, the three servers and the walks of the large volume run once.",
         "The folders of the growth, scale and search rows are directory objects written straight"
         " into the bucket. Their files are empty and have no data objects, so fsck has none to"
         " list.",

@@ -8,6 +8,9 @@ KIB = 1024
 MIB = 1024 * KIB
 GIB = 1024 * MIB
 
+SLOW = 10
+"""Seconds beyond which noise is small against the time itself, and one run is enough."""
+
 
 @dataclass
 class Sample:

@@ -1,4 +1,4 @@
-"""Run the rows: one server at a time, each on a new bucket of the same store."""
+"""Run the rows: one server at work at a time, each on a new bucket of the same store."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -11,13 +11,10 @@ from benchmarks.errors import BenchmarkError
 from benchmarks.plan import Row, Section
 from benchmarks.relay import Relay
 from benchmarks.report import summarize
-from benchmarks.results import Results, Sample
+from benchmarks.results import SLOW, Results, Sample
 from benchmarks.rig import Rig, make_bucket, noise
-from benchmarks.servers import DAVS3, SERVERS
+from benchmarks.servers import DAVS3, SERVERS, Server
 from tests.support.s3 import isolate_environment, s3_client, seaweed_server
-
-SLOW = 5
-"""Seconds beyond which noise is small against the time itself, and one run is enough."""
 
 
 def run(sections: Sequence[Section], servers: Sequence[str], repeat: int, results: Results) -> None:
@@ -29,24 +26,38 @@ def run(sections: Sequence[Section], servers: Sequence[str], repeat: int, result
         relay = stack.enter_context(Relay(store_url))
         noise()  # Made now, so that no clock is running.
         for section in sections:
-            for server in servers:
-                if rows := [row for row in section.rows if server in row.servers]:
-                    print(f"{section.title}: {server}", file=sys.stderr)
-                    with rigged(
-                        server, scratch / f"{section.name}-{server}", relay, store_url
-                    ) as rig:
-                        for row in rows:
-                            samples = list(measure(row, rig, repeat))
-                            results.setdefault(row.name, {})[server] = samples
+            print(section.title, file=sys.stderr)
+            with ExitStack() as running:
+                rigs = {
+                    name: running.enter_context(
+                        rigged(name, scratch / f"{section.name}-{name}", relay, store_url)
+                    )
+                    for name in servers
+                    if any(name in row.servers for row in section.rows)
+                }
+                for row in section.rows:
+                    if taking_part := {name: rigs[name] for name in rigs if name in row.servers}:
+                        results[row.name] = measure(row, taking_part, repeat)
 
 
-def measure(row: Row, rig: Rig, repeat: int) -> Iterator[Sample]:
-    for attempt in range(1 if row.once else repeat):
-        sample = row.run(rig)
-        print(f"  {row.name}: {summarize([sample])}", file=sys.stderr)
-        yield sample
-        if attempt == 0 and (sample.seconds or 0) > SLOW:
-            return
+def measure(row: Row, rigs: dict[str, Rig], repeat: int) -> dict[str, list[Sample]]:
+    """The servers take turns, so that a slow minute of the machine's falls on them all."""
+    samples: dict[str, list[Sample]] = {name: [] for name in rigs}
+    for _ in range(1 if row.once else repeat):
+        for name, rig in rigs.items():
+            if samples[name] and (samples[name][0].seconds or 0) > SLOW:
+                continue
+            try:
+                samples[name].append(row.run(rig))
+                rig.settle()
+            except (BenchmarkError, OSError) as error:
+                raise _blamed(rig.server, error) from error
+            print(f"  {row.name}, {name}: {summarize(samples[name][-1:])}", file=sys.stderr)
+    return samples
+
+
+def _blamed(server: Server, error: Exception) -> BenchmarkError:
+    return BenchmarkError(f"{server.name}: {error}\nIts last output:\n{server.last_words()}")
 
 
 @contextmanager
@@ -58,11 +69,12 @@ def rigged(name: str, folder: Path, relay: Relay, store_url: str) -> Iterator[Ri
     folder.mkdir()
     server = SERVERS[name](relay.url, bucket, folder)
     try:
-        server.start()
+        try:
+            server.start()
+        except (BenchmarkError, OSError) as error:
+            raise _blamed(server, error) from error
         yield Rig(
             server, relay, store_url, CheckpointWatcher(s3, bucket) if name == DAVS3 else None
         )
-    except (BenchmarkError, OSError) as error:
-        raise BenchmarkError(f"{name}: {error}\nIts last output:\n{server.last_words()}") from error
     finally:
         server.kill()

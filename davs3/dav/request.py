@@ -1,7 +1,7 @@
 """A request, as the verbs see it."""
 
 import re
-from functools import cache, cached_property
+from functools import cache
 from http import HTTPStatus
 from typing import Final
 from urllib.parse import parse_qsl
@@ -45,6 +45,7 @@ class Request:
         self.is_from_windows = self.agent.startswith(agents.WINDOWS)
         self.located: list[Target] = []
         """All that its URLs have been found to point at."""
+        self._target: Target | None = None
         self._url_path, self._base = url_path, base
         names, self.href = urls.parse_path(url_path, from_windows=self.is_from_windows)
         self.names = names[len(base) :] if is_within(names, base) else None
@@ -68,9 +69,11 @@ class Request:
         base = self._base + (self.names or ())[:count]
         return Request(self.environ, self.site, self._url_path, base)
 
-    @cached_property
+    @property
     def target(self) -> Target:
-        if target := self._locate(self.names, self.href):
+        # Before Python 3.12, a `cached_property` would make every request wait for this one.
+        if target := self._target or self._locate(self.names, self.href):
+            self._target = target
             return target
         if self.leads_to_objects(self.names):
             raise NotFound("nothing of yours has this id")
@@ -103,7 +106,7 @@ class Request:
     def leads_to_objects(self, names: Path | None) -> bool:
         return objectids.leads_to_objects(self.site, self.who, names or ())
 
-    @cached_property
+    @property
     def query(self) -> dict[str, str]:
         return dict(parse_qsl(self.environ.get("QUERY_STRING", ""), keep_blank_values=True))
 

@@ -1,12 +1,17 @@
 """Objects without names, and URLs by id."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 
 from davs3.nextcloud import chunking
 from davs3.volume import Volume
+from davs3.volume.engine import Engine
+from tests.content.rig import Gate, eventually
 from tests.support.drive import Drive, admitted, finish
+from tests.support.stores import MemoryStore
+from tests.volume.rig import is_call
 
 PERMANENT = "{urn:davs3}permanent-url"
 RESOURCE_ID = "{DAV:}resource-id"
@@ -223,3 +228,16 @@ def test_a_chunked_upload_by_id_spares_the_folder_that_took_its_place(monkeypatc
         monkeypatch.setattr(chunking, "_guard", after_a_swap)
         dav.move(f"{upload}/.file", f"{url}f", overwrite="F", check=412)
         assert dav.get("/a/f").text == "precious"
+
+
+def test_a_request_that_waits_for_the_index_holds_up_no_other():
+    bucket = MemoryStore()
+    with Volume(Engine(bucket)) as volume:
+        folder = volume.make_folder("/slow")
+    with closing(Drive(bucket)) as drive, ThreadPoolExecutor() as pool:
+        gate = drive.store.before = Gate(is_call("open", folder.object_id))
+        by_id = pool.submit(drive.client().head, f"/.objects/{folder.file_id}")
+        eventually(lambda: gate.held)
+        drive.client().put("/f")
+        gate.open()
+        assert by_id.result().status == 200

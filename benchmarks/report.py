@@ -97,7 +97,8 @@ def markdown(
         f"{NOT_APPLICABLE}: cached rclone answers a write before S3 has it, and the 1 GiB rows"
         " are for davs3 alone, since no peer can write into a file.",
         f"Each time is the median of {repeat}, with the servers taking turns. What takes over"
-        f" {SLOW} s, DELETE, PUT 1 GiB, the three servers and the walks of the large volume run once.",
+        f" {SLOW} s, DELETE, PUT 1 GiB, the three servers and the walks of the large volume"
+        " run once.",
         "The folders of the growth, scale and search rows are directory objects written straight"
         " into the bucket. Their files are empty and have no data objects, so fsck has none to"
         " list.",

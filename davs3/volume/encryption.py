@@ -6,6 +6,7 @@ from typing import Final
 
 from davs3.errors import Damaged, SetupError, Unavailable
 from davs3.objlayout import ROOT, is_own_id, new_id
+from davs3.parallel import in_parallel
 from davs3.store import Conflict, NoSuchKey, Store, Unconditional, open_store, require_conditions
 from davs3.store.encrypted import Encrypted
 from davs3.store.encrypted.keys import CIPHER, Secret, WrongKey, new_volume_key
@@ -101,7 +102,8 @@ def _copies(store: Store) -> Copies:
             return read_description(store, key)
         return None
 
-    return intact(FORMAT), intact(SPARE)
+    main, spare = in_parallel(intact, COPIES)
+    return main, spare
 
 
 def _unlocked(store: Store, secret: Secret, seen: Copies) -> Unlocked:

@@ -11,12 +11,8 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import Final
 
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
-
 from davs3.errors import Damaged
+from davs3.store.encrypted.primitives import AesGcm, hkdf
 
 BLOCK: Final = 64 << 10
 SALT: Final = 16
@@ -58,7 +54,7 @@ class Cipher:
         self._key = key
         self._salt = os.urandom(SALT) if salt is None else salt
         info = purpose + key.encode(errors="surrogateescape")
-        self._aes = AESGCM(HKDF(SHA256(), 32, self._salt, info).derive(volume_key))
+        self._aes = AesGcm(hkdf(volume_key, self._salt, info))
 
     def seal(self, data: Iterable[bytes], run: bytes, first: int, is_end: bool) -> Iterator[bytes]:
         """Blocks numbered from `first`, in about as many pieces as `data` has."""
@@ -77,15 +73,14 @@ class Cipher:
         yield b"".join(self._sealed(waiting, run, first, is_end))
 
     def unseal(self, block: bytes | memoryview, number: int, is_last: bool) -> bytes:
-        try:
-            if len(block) < OVERHEAD or block[:SALT] != self._salt:
-                raise InvalidTag
+        if len(block) >= OVERHEAD and block[:SALT] == self._salt:
             nonce, sealed = block[SALT:_CIPHERTEXT], block[_CIPHERTEXT:]
-            return self._aes.decrypt(nonce, sealed, _PLACE.pack(number, is_last))
-        except InvalidTag:
-            raise Damaged(
-                f"object {self._key} is damaged: block {number} was altered, moved or cut short"
-            ) from None
+            plain = self._aes.decrypt(nonce, sealed, _PLACE.pack(number, is_last))
+            if plain is not None:
+                return plain
+        raise Damaged(
+            f"object {self._key} is damaged: block {number} was altered, moved or cut short"
+        )
 
     def _sealed(
         self, plain: bytes | memoryview, run: bytes, number: int, is_last: bool

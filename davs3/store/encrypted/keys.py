@@ -12,12 +12,9 @@ from typing import Any, Final, Self
 
 from argon2.exceptions import HashingError
 from argon2.low_level import Type, hash_secret_raw
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from davs3.errors import SetupError
+from davs3.store.encrypted.primitives import AesGcm, hkdf
 
 CIPHER: Final = "aes-256-gcm-64k"
 SHORTEST_PASSPHRASE: Final = 12
@@ -79,20 +76,21 @@ class Secret:
                 wanted = "key file" if self.is_passphrase else "passphrase"
                 raise WrongKey(f"it takes a {wanted}, not a {self.kind}")
             nonce, wrapped = _bytes(parameters["nonce"]), _bytes(parameters["key"])
-            return self._cipher(parameters).decrypt(nonce, wrapped, volume_id.encode())
-        except InvalidTag:
-            raise WrongKey(f"the {self.kind} is wrong") from None
+            volume_key = self._cipher(parameters).decrypt(nonce, wrapped, volume_id.encode())
         except (LookupError, TypeError, HashingError) as error:
             raise ValueError(f"its encryption parameters are broken: {error}") from error
+        if volume_key is None:
+            raise WrongKey(f"the {self.kind} is wrong")
+        return volume_key
 
-    def _cipher(self, parameters: Mapping[str, Any]) -> AESGCM:
+    def _cipher(self, parameters: Mapping[str, Any]) -> AesGcm:
         salt = _bytes(parameters["salt"])
         if not self.is_passphrase:
-            return AESGCM(HKDF(SHA256(), 32, salt, b"davs3 volume key").derive(self.material))
+            return AesGcm(hkdf(self.material, salt, b"davs3 volume key"))
         if not all(0 < parameters[name] <= _MOST_WORK * usual for name, usual in _ARGON2.items()):
             raise ValueError("it asks for too much work")
         passes, memory, lanes = (parameters[name] for name in _ARGON2)
-        return AESGCM(hash_secret_raw(self.material, salt, passes, memory, lanes, 32, Type.ID))
+        return AesGcm(hash_secret_raw(self.material, salt, passes, memory, lanes, 32, Type.ID))
 
 
 def new_volume_key() -> bytes:

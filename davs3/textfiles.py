@@ -1,5 +1,6 @@
-"""The YAML files that people edit by hand, in whatever form their editor saved them."""
+"""The files that people edit by hand, in whatever form their editor saved them."""
 
+import codecs
 import difflib
 import fcntl
 import os
@@ -50,6 +51,11 @@ def read_yaml(path: Path) -> dict[Any, Any]:
     except ValueError as error:
         raise SetupError(f"{path} holds an impossible value ({error}); quote it") from error
     return as_mapping(content, str(path))
+
+
+def encoding_of(data: bytes) -> str:
+    """UTF-16 if a byte-order mark says so, and otherwise UTF-8, with or without one."""
+    return "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 
 def _remedy(data: bytes, problem: str) -> str:

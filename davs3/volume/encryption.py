@@ -1,4 +1,4 @@
-"""Putting a volume's store behind its key. Nothing above the store knows of encryption."""
+"""Putting a volume's store behind its key."""
 
 from contextlib import suppress
 from itertools import chain, islice

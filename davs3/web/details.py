@@ -11,6 +11,7 @@ from davs3.errors import Damaged
 from davs3.mediatypes import content_type
 from davs3.objlayout import Entry
 from davs3.targets import Target
+from davs3.textfiles import encoding_of
 from davs3.volume import Lock
 from davs3.volume.search.tags import tags_of
 from davs3.web import frame
@@ -60,8 +61,7 @@ def _text(target: Target, entry: Entry) -> str | None:
         return None
     try:
         data = target.volume.read(entry, 0, PREVIEWED_BYTES)
-        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        decoder = codecs.getincrementaldecoder("utf-16" if is_wide else "utf-8-sig")
+        decoder = codecs.getincrementaldecoder(encoding_of(data))
         text = decoder("replace" if kind == "text" else "strict").decode(data)
     except (UnicodeError, Damaged):  # A damaged file needs its page, for the earlier versions.
         return None

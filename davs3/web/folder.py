@@ -26,11 +26,12 @@ _LOOKS_LIKE_A_QUERY = re.compile(r"[<>=]|\bi?like +['\"%]")
 
 
 def page(request: Request, listing: Listing) -> Response:
-    target = frame.by_path(listing) if isinstance(listing, Target) else None
-    if text := request.query.get("q", "").strip():
-        return _search(request, target, text)
+    text = request.query.get("q", "").strip()
     if isinstance(listing, Target):
-        return _members(request, frame.by_path(listing))
+        target = frame.by_path(listing)
+        return _search(request, target, text) if text else _members(request, target)
+    if text:
+        return _search(request, None, text)
     table = Table(listing, request.query, lambda member: member[0])
     rows = [Row(entry, href, has_details=False) for entry, href in table.shown]
     return frame.render(request, "folder.html", None, table=table, rows=rows)

@@ -1,7 +1,6 @@
 """What a person holds, a key file or a passphrase, and the volume's key wrapped with that."""
 
 import base64
-import codecs
 import os
 import re
 import unicodedata
@@ -15,6 +14,7 @@ from argon2.low_level import Type, hash_secret_raw
 
 from davs3.errors import SetupError
 from davs3.store.encrypted.primitives import AesGcm, hkdf
+from davs3.textfiles import encoding_of
 
 CIPHER: Final = "aes-256-gcm-64k"
 SHORTEST_PASSPHRASE: Final = 12
@@ -127,8 +127,7 @@ def _read_key_file(path: Path) -> bytes:
             data = file.read(1024)
     except OSError as error:
         raise SetupError(f"cannot read the key file {path}: {error.strerror}") from None
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if is_wide else "utf-8-sig", "replace")
+    text = data.decode(encoding_of(data), "replace")
     if not (found := _KEY_FILE.fullmatch(text)):
         raise SetupError(f"{path} is not a key file, such as 'davs3 keygen' makes")
     return bytes.fromhex(found[1])
